@@ -1,0 +1,3 @@
+//! The `block` family.
+
+pub static FAMILY: Option<&dyn super::Family> = None;

@@ -1,0 +1,3 @@
+//! The `feedback` family.
+
+pub static FAMILY: Option<&dyn super::Family> = None;

@@ -1,0 +1,3 @@
+//! The `ld` family.
+
+pub static FAMILY: Option<&dyn super::Family> = None;

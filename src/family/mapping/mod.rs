@@ -1,0 +1,3 @@
+//! The `mapping` family.
+
+pub static FAMILY: Option<&dyn super::Family> = None;

@@ -1,0 +1,3 @@
+//! The `pilot` family.
+
+pub static FAMILY: Option<&dyn super::Family> = None;

@@ -1,0 +1,3 @@
+//! The `chanlab` command.
+
+fn main() {}

@@ -1,0 +1,1 @@
+//! Fading that varies in time.

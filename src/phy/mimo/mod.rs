@@ -1,0 +1,1 @@
+//! Matrix channels and their detectors.

@@ -1,0 +1,1 @@
+//! Trellises and the Viterbi algorithm.
