@@ -71,17 +71,19 @@ impl<'a> Viterbi<'a> {
         std::mem::swap(&mut self.metrics, &mut self.next_metrics);
     }
 
-    /// The steps and branches of one lane's cheapest path into state 0, last step first.
+    /// Calls `visit(step, branches)` along each lane's cheapest path into state 0, last step first.
     #[inline(always)]
-    pub fn trace_back(&self, lane: usize) -> impl Iterator<Item = (usize, Branch)> {
-        let mut state = 0;
-        self.survivors.chunks_exact(self.words_per_step).enumerate().rev().map(move |(step, words)| {
-            let (place, inputs) = (state * self.survivor_bits, self.trellis.inputs);
-            let choice = (words[place / 32][lane] >> (place % 32)) as usize & (inputs - 1);
-            let branch = self.trellis.branches[state * inputs + choice];
-            state = branch.from.into();
-            (step, branch)
-        })
+    pub fn trace_back(&self, mut visit: impl FnMut(usize, &[Branch; LANES])) {
+        let mut branches = [Branch::default(); LANES];
+        for (step, words) in self.survivors.chunks_exact(self.words_per_step).enumerate().rev() {
+            for (lane, branch) in branches.iter_mut().enumerate() {
+                let (state, inputs) = (usize::from(branch.from), self.trellis.inputs);
+                let place = state * self.survivor_bits;
+                let choice = (words[place / 32][lane] >> (place % 32)) as usize & (inputs - 1);
+                *branch = self.trellis.branches[state * inputs + choice];
+            }
+            visit(step, &branches);
+        }
     }
 }
 
@@ -117,9 +119,11 @@ mod tests {
             let mut viterbi = Viterbi::new(trellis, costs.len());
             for level in Level::available() {
                 dispatch!(level, simd => decode(simd, &mut viterbi, &costs));
+                let mut paths = vec![[Branch::default(); LANES]; costs.len()];
+                viterbi.trace_back(|step, branches| paths[step] = *branches);
                 for lane in 0..LANES {
                     let plain = trellis.cheapest_path(400, |step, output| costs[step][output][lane].into());
-                    assert!(viterbi.trace_back(lane).eq(plain.into_iter().enumerate().rev()));
+                    assert!(paths.iter().map(|branches| branches[lane]).eq(plain));
                 }
             }
         }
