@@ -39,7 +39,7 @@ impl Air {
     pub fn source_bits<S: Simd>(&self, simd: S, noise: &mut Noise<S>, count: u32) -> u32x16<S> {
         let mut word = u32x16::splat(simd, 0);
         for _ in 0..count {
-            word = word << 1;
+            word <<= 1;
             word = noise.bits().simd_lt(self.one_below).select(word | 1, word);
         }
         word

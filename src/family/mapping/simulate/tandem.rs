@@ -119,7 +119,7 @@ impl Frame<'_> {
             self.coded.chunks(LANES * label_bits).zip(self.soft.chunks_mut(LANES * label_bits))
         {
             let (mut labels, mut gains) = ([0; LANES], [0.0; LANES]);
-            for lane in 0..LANES {
+            for gain in &mut gains {
                 if fade_left == 0 {
                     (fade, fade_left) = ((fade + 1) % LANES, span);
                     if fade == 0 {
@@ -127,7 +127,7 @@ impl Frame<'_> {
                     }
                 }
                 fade_left -= 1;
-                gains[lane] = fades[fade];
+                *gain = fades[fade];
             }
             for place in 0..label_bits {
                 for (lane, label) in labels.iter_mut().enumerate() {
