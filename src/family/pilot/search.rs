@@ -122,8 +122,9 @@ impl PlanSearch {
         let at = |point: i64| Choice { ratio_db: point as f64 / GRID_PER_DB, ..choice };
         let guess = (choice.ratio_db * GRID_PER_DB).round() as i64;
         // The logarithm is close to a parabola in the split.
-        let (point, least) =
-            least_on_grid(RATIO_GRID, guess, RATIO_STRIDE, |point| self.objective(&at(point)).ln());
+        let (point, least) = least_on_grid(RATIO_GRID, guess, RATIO_STRIDE, |point| {
+            self.objective(&at(point)).max(f64::MIN_POSITIVE).ln()
+        });
         Candidate { code: at(point), objective: least.exp() }
     }
 }

@@ -9,7 +9,7 @@
 
 use super::{ConvolutionalCode, MOST_GENERATORS, MOST_LABELS, MOST_MEMORY};
 use crate::math::simd::LANES;
-use fearless_simd::{f32x16, i16x32, i32x16, mask32x16, prelude::*};
+use fearless_simd::{f32x16, i16x32, i32x16, mask8x32, mask32x16, prelude::*, u8x32};
 use fearless_simd_macros::simd;
 
 /// The frames of a batch. One bit of each makes a `u32`, with frame k in bit k.
@@ -34,20 +34,28 @@ struct Class {
     positions: Vec<u8>,
 }
 
+/// The order in which a step takes its butterflies.
+struct Schedule {
+    classes: Vec<Class>,
+    /// For each position, the turn of its butterfly.
+    turns: [u8; MOST_STATES],
+}
+
 pub struct BatchDecoder<S: Simd> {
     code: ConvolutionalCode,
     /// For each step modulo the memory.
-    classes: Vec<Vec<Class>>,
+    schedules: Vec<Schedule>,
     metrics: Box<[i16x32<S>; MOST_STATES]>,
-    /// For each step and position, the frames whose survivor had oldest bit 1.
-    decisions: Vec<u32>,
+    /// For each step and turn, the frames whose survivor had oldest bit 1: for input 0, and above them for input 1.
+    /// Stores limit the speed, so one serves both.
+    decisions: Vec<u64>,
 }
 
 impl<S: Simd> BatchDecoder<S> {
     pub fn new(simd: S, code: &ConvolutionalCode) -> Self {
         Self {
             code: code.clone(),
-            classes: (0..code.memory).map(|place| classes(code, place)).collect(),
+            schedules: (0..code.memory).map(|place| Schedule::new(code, place)).collect(),
             metrics: Box::new([i16x32::splat(simd, 0); MOST_STATES]),
             decisions: Vec::new(),
         }
@@ -60,9 +68,9 @@ impl<S: Simd> BatchDecoder<S> {
         let steps = info.len() + self.code.memory;
         debug_assert!(soft.len() == steps * self.code.outputs() && soft.len() == yardstick.len());
         // The slack lets every step see `MOST_STATES` entries, which a `u8` indexes without a check.
-        self.decisions.resize((steps << self.code.memory) + MOST_STATES, 0);
+        self.decisions.resize((steps << (self.code.memory - 1)) + MOST_STATES, 0);
         self.advance(simd, soft, scale(simd, soft, yardstick));
-        self.trace_back(info);
+        self.trace_back(simd, info);
     }
 
     #[simd]
@@ -72,10 +80,9 @@ impl<S: Simd> BatchDecoder<S> {
         metrics.fill(i16x32::splat(simd, i16::MAX));
         metrics[0] = zero;
         let mut costs = [zero; MOST_LABELS];
-        let places = self.classes.iter().enumerate().cycle();
-        for (step, (values, (place, classes))) in
-            soft.chunks_exact(self.code.outputs()).zip(places).enumerate()
-        {
+        let mut unwritten = &mut self.decisions[..];
+        let places = self.schedules.iter().enumerate().cycle();
+        for (values, (place, schedule)) in soft.chunks_exact(self.code.outputs()).zip(places) {
             costs[0] = zero;
             for output in 0..MOST_GENERATORS {
                 let Some([low, high]) = values.get(output) else { break };
@@ -86,55 +93,72 @@ impl<S: Simd> BatchDecoder<S> {
                     costs[label] = costs[label].saturating_sub(value.min(zero));
                 }
             }
-            let decisions = &mut self.decisions[step << self.code.memory..][..MOST_STATES];
-            for Class { labels, positions } in classes {
+            for Class { labels, positions } in &schedule.classes {
+                let decisions = unwritten.split_off_mut(..positions.len()).expect("`decode` made room");
                 let from_low = [costs[labels[0][0]], costs[labels[0][1]]];
                 let from_high = [costs[labels[1][0]], costs[labels[1][1]]];
-                for position in positions {
+                for (position, decision) in positions.iter().zip(decisions) {
                     let pair = [usize::from(*position), usize::from(*position | 1 << place)];
                     let old = [metrics[pair[0]], metrics[pair[1]]];
+                    let mut from_one = [0; 2];
                     for input in 0..2 {
                         let low = old[0].saturating_add(from_low[input]);
                         let high = old[1].saturating_add(from_high[input]);
-                        decisions[pair[input]] = high.simd_lt(low).to_bitmask() as u32;
+                        from_one[input] = high.simd_lt(low).to_bitmask();
                         metrics[pair[input]] = low.min(high);
                     }
+                    *decision = from_one[0] | from_one[1] << BATCH;
                 }
             }
         }
     }
 
-    fn trace_back(&self, info: &mut [u32]) {
+    #[simd]
+    fn trace_back(&self, simd: S, info: &mut [u32]) {
         let memory = self.code.memory;
-        let mut positions = [0u8; BATCH];
+        let (mut positions, mut later) = (u8x32::splat(simd, 0), [0u32; MOST_MEMORY]);
         // The decision of step t + m is the input of step t.
         for (step, bits) in info.iter_mut().enumerate().rev() {
-            let decisions = &self.decisions[(step + memory) << memory..][..MOST_STATES];
+            let decisions = &self.decisions[(step + memory) << (memory - 1)..][..MOST_STATES];
             let place = step % memory;
-            *bits = 0;
-            for (frame, position) in positions.iter_mut().enumerate() {
-                let oldest = decisions[usize::from(*position)] >> frame & 1;
-                *position = *position & !(1 << place) | (oldest as u8) << place;
-                *bits |= oldest << frame;
+            let turns = &self.schedules[place].turns;
+            // What bit `place` of the positions holds now: the input of step t + m.
+            let inputs = later[place];
+            let wanted = u64::from(!inputs) | u64::from(inputs) << BATCH;
+            let mut found = 0;
+            for (frame, position) in positions.iter().enumerate() {
+                found |= decisions[usize::from(turns[usize::from(*position)])] & (1 | 1 << BATCH) << frame;
             }
+            *bits = ((found & wanted) | (found & wanted) >> BATCH) as u32;
+            later[place] = *bits;
+            let changed = mask8x32::from_bitmask(simd, (inputs ^ *bits).into());
+            positions = changed.select(positions ^ 1 << place, positions);
         }
     }
 }
 
-/// The butterflies of the steps whose input goes to bit `place` of the position.
-fn classes(code: &ConvolutionalCode, place: usize) -> Vec<Class> {
-    let memory = code.memory;
-    let mut classes: Vec<Class> = Vec::new();
-    for position in (0..1usize << memory).filter(|position| position >> place & 1 == 0) {
-        let input_of = |age: usize| position >> ((place + memory - age) % memory) & 1;
-        let between = (1..memory).fold(0, |register, age| register | input_of(age) << age);
-        let labels = [0, 1 << memory].map(|oldest| [0, 1].map(|input| code.label(oldest | between | input)));
-        match classes.iter_mut().find(|class| class.labels == labels) {
-            Some(class) => class.positions.push(position as u8),
-            None => classes.push(Class { labels, positions: vec![position as u8] }),
+impl Schedule {
+    /// For the steps whose input goes to bit `place` of the position.
+    fn new(code: &ConvolutionalCode, place: usize) -> Self {
+        let memory = code.memory;
+        let mut classes: Vec<Class> = Vec::new();
+        for position in (0..1usize << memory).filter(|position| position >> place & 1 == 0) {
+            let input_of = |age: usize| position >> ((place + memory - age) % memory) & 1;
+            let between = (1..memory).fold(0, |register, age| register | input_of(age) << age);
+            let labels =
+                [0, 1 << memory].map(|oldest| [0, 1].map(|input| code.label(oldest | between | input)));
+            match classes.iter_mut().find(|class| class.labels == labels) {
+                Some(class) => class.positions.push(position as u8),
+                None => classes.push(Class { labels, positions: vec![position as u8] }),
+            }
         }
+        let mut turns = [0; MOST_STATES];
+        for (turn, position) in (0..).zip(classes.iter().flat_map(|class| &class.positions)) {
+            turns[usize::from(*position)] = turn;
+            turns[usize::from(*position) | 1 << place] = turn;
+        }
+        Self { classes, turns }
     }
-    classes
 }
 
 /// The factors that bring the cost of each frame's `yardstick` just under saturation, rounding included.

@@ -83,13 +83,21 @@ impl ConvolutionalCode {
     where
         Bit: Copy + Default + BitXor<Output = Bit>,
     {
-        coded.clear();
-        coded.resize(self.coded_len(info.len()), Bit::default());
+        // Summing each output by itself, a stretch at a time, lets the compiler use vectors.
+        const STRETCH: usize = 256;
         let outputs = self.outputs();
-        for (output, taps) in self.taps.iter().enumerate() {
-            for delay in (0..=self.memory).filter(|delay| taps >> delay & 1 == 1) {
-                for (step, bit) in coded[delay * outputs..].chunks_exact_mut(outputs).zip(info) {
-                    step[output] = step[output] ^ *bit;
+        coded.resize(self.coded_len(info.len()), Bit::default());
+        for (first, stretch) in (0usize..).step_by(STRETCH).zip(coded.chunks_mut(STRETCH * outputs)) {
+            for (output, taps) in self.taps.iter().enumerate() {
+                let mut sums = [Bit::default(); STRETCH];
+                for delay in (0..=self.memory).filter(|delay| taps >> delay & 1 == 1) {
+                    let delayed = info.get(first.saturating_sub(delay)..).unwrap_or_default();
+                    for (sum, bit) in sums[delay.saturating_sub(first)..].iter_mut().zip(delayed) {
+                        *sum = *sum ^ *bit;
+                    }
+                }
+                for (step, sum) in stretch.chunks_exact_mut(outputs).zip(&sums) {
+                    step[output] = *sum;
                 }
             }
         }

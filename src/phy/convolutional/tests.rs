@@ -169,3 +169,17 @@ fn the_batch_decoder_agrees_with_its_plain_twin_at_every_level() {
         }
     }
 }
+
+#[test]
+fn fixed_point_loses_next_to_nothing_on_the_longest_noisy_frames() {
+    let (code, mut rng) = (ConvolutionalCode::new(&[0o25, 0o27, 0o33, 0o37]).unwrap(), stream(&[4]));
+    let frames: Vec<_> = (0..BATCH).map(|_| frame(&code, 1000, 1.6, 1.0, &mut rng)).collect();
+    let decoded = dispatch!(Level::current(), simd => decode_batch(simd, &code, &frames));
+    let (mut errors, mut disagreements) = (0, 0);
+    for ((info, soft), decoded) in frames.iter().zip(decoded) {
+        let best = plain_decode(&code, soft);
+        errors += best.iter().zip(info).filter(|(a, b)| a != b).count();
+        disagreements += best.iter().zip(&decoded).filter(|(a, b)| a != b).count();
+    }
+    assert!(20 * disagreements < errors, "{disagreements} bits differ, of {errors} in error");
+}

@@ -25,38 +25,45 @@ enum Amplitudes {
 /// A real process of variance 1/2 over an even number of slots.
 pub struct Process {
     amplitudes: Amplitudes,
+    /// The even and the odd part.
+    parts: [Matrix; 2],
+}
+
+/// From amplitudes to half a frame. Row 0 is next to the middle.
+struct Matrix {
     columns: usize,
-    /// The even and the odd matrix, by tile of rows and then by column. Row 0 is next to the middle.
-    parts: [Vec<[f32; TILE]>; 2],
+    /// By tile of rows, and then by column.
+    tiles: Vec<[f32; TILE]>,
 }
 
 impl Process {
     /// A Gaussian process with the autocorrelation of the spectrum.
     pub fn exact(spectrum: Spectrum, doppler: f64, slots: usize) -> Self {
         let r: Vec<_> = (0..slots).map(|lag| spectrum.autocorrelation(doppler, lag)).collect();
-        let factors = [1.0, -1.0].map(|sign| {
-            Factor::new(slots / 2, TOLERANCE / 4.0, |t, u| (r[t.abs_diff(u)] + sign * r[t + u + 1]) / 4.0)
+        let parts = [1.0, -1.0].map(|sign| {
+            let factor = Factor::new(slots / 2, TOLERANCE / 4.0, |t, u| {
+                (r[t.abs_diff(u)] + sign * r[t + u + 1]) / 4.0
+            });
+            Matrix::new(slots / 2, factor.rank, |row, column| factor.at(row, column))
         });
-        let columns = factors[0].rank.max(factors[1].rank);
-        let parts = factors.map(|factor| tiled(slots / 2, columns, |row, column| factor.at(row, column)));
-        Self { amplitudes: Amplitudes::Gaussian, columns, parts }
+        Self { amplitudes: Amplitudes::Gaussian, parts }
     }
 
-    /// The method of exact Doppler spread (Pätzold): sinusoids of random phase that mimic the Jakes spectrum.
+    /// The method of exact Doppler spread (MEDS): sinusoids of random phase that mimic the Jakes spectrum.
     pub fn meds(doppler: f64, sinusoids: usize, slots: usize) -> Self {
         let count = sinusoids as f64;
         let parts = [f64::cos, f64::sin].map(|wave| {
-            tiled(slots / 2, sinusoids, |row, column| {
+            Matrix::new(slots / 2, sinusoids, |row, column| {
                 let frequency = doppler * (FRAC_PI_2 * (column as f64 + 0.5) / count).sin();
                 wave(TAU * frequency * (row as f64 + 0.5)) / count.sqrt()
             })
         });
-        Self { amplitudes: Amplitudes::Phasor, columns: sinusoids, parts }
+        Self { amplitudes: Amplitudes::Phasor, parts }
     }
 
     /// The products that one slot takes.
     pub fn columns(&self) -> usize {
-        self.columns
+        self.parts[0].columns.max(self.parts[1].columns)
     }
 
     /// Fills `gains`, which has the slots of the process, with a fresh draw. `scratch` is only working space.
@@ -69,7 +76,7 @@ impl Process {
         gains: &mut [f32x16<S>],
     ) {
         scratch.clear();
-        for _ in 0..self.columns {
+        for _ in 0..self.columns() {
             let (even, odd) = match self.amplitudes {
                 Amplitudes::Gaussian => noise.normal_pair(1.0),
                 Amplitudes::Phasor => cos_sin(noise.bits()),
@@ -83,8 +90,8 @@ impl Process {
     fn synthesise<S: Simd>(&self, simd: S, amplitudes: &[[f32x16<S>; 2]], gains: &mut [f32x16<S>]) {
         let (before, after) = gains.split_at_mut(gains.len() / 2);
         for (tile, (before, after)) in before.rchunks_mut(TILE).zip(after.chunks_mut(TILE)).enumerate() {
-            let even = self.tile_sums(simd, 0, tile, amplitudes);
-            let odd = self.tile_sums(simd, 1, tile, amplitudes);
+            let even = self.parts[0].tile_sums(simd, tile, amplitudes, 0);
+            let odd = self.parts[1].tile_sums(simd, tile, amplitudes, 1);
             for row in 0..TILE {
                 if row < after.len() {
                     after[row] = even[row] + odd[row];
@@ -93,32 +100,35 @@ impl Process {
             }
         }
     }
+}
 
+impl Matrix {
+    fn new(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
+        // Subnormal numbers slow some processors a hundredfold.
+        let flushed = |value: f64| if value.abs() < 1e-15 { 0.0 } else { value as f32 };
+        let tile = |index: usize| {
+            std::array::from_fn(|row| flushed(entry(index / columns * TILE + row, index % columns)))
+        };
+        Self { columns, tiles: (0..rows.div_ceil(TILE) * columns).map(tile).collect() }
+    }
+
+    /// One tile of rows times the amplitudes of this `part`.
     #[inline(always)]
     fn tile_sums<S: Simd>(
         &self,
         simd: S,
-        part: usize,
         tile: usize,
         amplitudes: &[[f32x16<S>; 2]],
+        part: usize,
     ) -> [f32x16<S>; TILE] {
         let mut sums = [f32x16::splat(simd, 0.0); TILE];
-        for (entries, amplitude) in self.parts[part][tile * self.columns..].iter().zip(amplitudes) {
+        for (entries, amplitude) in self.tiles[tile * self.columns..][..self.columns].iter().zip(amplitudes) {
             for row in 0..TILE {
                 sums[row] = amplitude[part].mul_add(entries[row], sums[row]);
             }
         }
         sums
     }
-}
-
-fn tiled(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> f64) -> Vec<[f32; TILE]> {
-    // Subnormal numbers slow some processors a hundredfold.
-    let flushed = |value: f64| if value.abs() < 1e-15 { 0.0 } else { value as f32 };
-    let tile = |index: usize| {
-        std::array::from_fn(|row| flushed(entry(index / columns * TILE + row, index % columns)))
-    };
-    (0..rows.div_ceil(TILE) * columns).map(tile).collect()
 }
 
 #[cfg(test)]
@@ -133,8 +143,8 @@ mod tests {
     fn covariances<S: Simd>(simd: S, process: &Process) -> Vec<Vec<f64>> {
         let zero = f32x16::splat(simd, 0.0);
         let mut sums = vec![vec![0.0; SLOTS]; SLOTS];
-        for index in 0..2 * process.columns {
-            let (mut amplitudes, mut gains) = (vec![[zero; 2]; process.columns], [zero; SLOTS]);
+        for index in 0..2 * process.columns() {
+            let (mut amplitudes, mut gains) = (vec![[zero; 2]; process.columns()], [zero; SLOTS]);
             amplitudes[index / 2][index % 2] += 1.0;
             process.synthesise(simd, &amplitudes, &mut gains);
             for (t, u) in (0..SLOTS * SLOTS).map(|pair| (pair / SLOTS, pair % SLOTS)) {
