@@ -66,14 +66,10 @@ impl<'a> Pairwise<'a> {
         spacing: usize,
         most_weight: usize,
     ) -> Self {
-        let mut lags = vec![None; (most_weight - 1) * spacing + 3];
         let tables = LagTables::new(model, autocorrelation);
-        // A partner lies one slot to either side of an error.
-        for apart in (0..most_weight).map(|errors| errors * spacing) {
-            for lag in apart.saturating_sub(2)..=apart + 2 {
-                lags[lag].get_or_insert_with(|| tables.at(lag));
-            }
-        }
+        // A partner lies one slot to either side of an error, so lags are within 2 of a multiple of the spacing.
+        let at = |lag: usize| ((lag + 2) % spacing <= 4).then(|| tables.at(lag));
+        let lags = (0..=(most_weight - 1) * spacing + 2).map(at).collect();
         let correlation = if model.antennas == 2 { model.scenario.correlation } else { 0.0 };
         Self {
             model,
