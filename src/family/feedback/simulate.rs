@@ -6,8 +6,11 @@ use super::params::{LdpcDecoder, Outer, Scenario};
 use crate::engine::monte_carlo::{Batching, Link, Simulator};
 use crate::engine::{metrics::Metrics, params::Params, tally::Tally};
 use crate::error::Result;
-use crate::math::{random::Rng, simd::Level};
-use crate::phy::llr::fixed::Grid;
+use crate::math::{
+    random::Rng,
+    simd::{Level, dispatch},
+};
+use crate::phy::llr::serial::{deal, gather};
 use crate::phy::llr::{Aligned, Modem, WIDTH};
 use crate::phy::{ldpc, turbo};
 use rand::RngExt;
@@ -56,7 +59,7 @@ impl Link for Chain {
 
     fn simulator(&self) -> Box<dyn Simulator + '_> {
         let Self { scenario, channel, .. } = self;
-        let (grid, factor) = (Grid::for_snr(channel.received_snr), scenario.extrinsic_scale());
+        let (snr, factor) = (channel.received_snr, scenario.extrinsic_scale());
         match (&self.code, scenario.ldpc_decoder) {
             (OuterCode::None, _) => Box::new(Uncoded {
                 modem: &channel.modem,
@@ -64,14 +67,14 @@ impl Link for Chain {
                 parts: scenario.modulation.parts(),
             }),
             (OuterCode::Ldpc(code), LdpcDecoder::MinSum) => {
-                Ldpc::boxed(self, code, ldpc::MinSum { grid, factor })
+                Ldpc::boxed(self, code, ldpc::MinSum::new(snr, factor))
             }
             (OuterCode::Ldpc(code), LdpcDecoder::SumProduct) => {
                 Ldpc::boxed(self, code, ldpc::SumProduct::default())
             }
             (OuterCode::Turbo(code), _) => Box::new(Turbo {
                 code,
-                decoder: turbo::Decoder::new(code, grid, factor, channel.level),
+                decoder: turbo::Decoder::new(code, snr, factor, channel.level),
                 iterations: scenario.iterations(),
                 port: channel.port(),
                 planes: vec![0; turbo::length(code.data_bits).next_multiple_of(channel.modem.bits)],
@@ -126,6 +129,7 @@ struct Ldpc<'a, R: ldpc::Rule> {
     iterations: u32,
     port: Port<'a>,
     symbol_bits: usize,
+    level: Level,
     /// The codeword, filled out to whole groups of symbols.
     bits: Vec<u32>,
     llrs: Aligned<f32>,
@@ -141,31 +145,19 @@ impl<'a, R: ldpc::Rule> Ldpc<'a, R> {
             iterations: chain.scenario.iterations(),
             port: chain.channel.port(),
             symbol_bits,
+            level: chain.channel.level,
             bits: vec![0; planes],
             llrs: Aligned::new(planes * WIDTH + ldpc::PADDING),
         })
     }
 
     /// Sends `BITS` consecutive bits to a symbol, and leaves the LLRs in the order of the bits.
-    fn send<const BITS: usize>(&mut self, stream: &mut Rng) {
-        for group in self.bits.as_chunks_mut::<BITS>().0.iter_mut().filter(|_| BITS > 1) {
-            *group = deal(*group);
-        }
+    fn send_dealt<const BITS: usize>(&mut self, stream: &mut Rng) {
+        self.bits.as_chunks_mut::<BITS>().0.iter_mut().for_each(|group| *group = deal(*group));
         let llrs = &mut self.llrs.rows_mut()[..self.bits.len()];
         self.port.send_softly(stream, &self.bits, llrs);
-        for group in llrs.as_chunks_mut::<BITS>().0.iter_mut().filter(|_| BITS > 1) {
-            let by_plane = *group;
-            for (lane, symbol) in group.as_flattened_mut().as_chunks_mut::<BITS>().0.iter_mut().enumerate() {
-                *symbol = std::array::from_fn(|plane| by_plane[plane][lane]);
-            }
-        }
+        dispatch!(self.level, simd => gather::<_, BITS>(simd, llrs));
     }
-}
-
-/// Deals consecutive bits out to `BITS` planes in turn.
-fn deal<const BITS: usize>(bits: [u32; BITS]) -> [u32; BITS] {
-    let bit = |index: usize| bits[index / WIDTH] >> (index % WIDTH) & 1;
-    std::array::from_fn(|plane| (0..WIDTH).fold(0, |dealt, lane| dealt | bit(lane * BITS + plane) << lane))
 }
 
 impl<R: ldpc::Rule> Simulator for Ldpc<'_, R> {
@@ -177,9 +169,9 @@ impl<R: ldpc::Rule> Simulator for Ldpc<'_, R> {
             code.serialise(&sent, &mut self.bits);
             stream.fill(&mut self.bits[code.length() / WIDTH..]);
             match self.symbol_bits {
-                1 => self.send::<1>(stream),
-                2 => self.send::<2>(stream),
-                _ => self.send::<3>(stream),
+                1 => self.port.send_softly(stream, &self.bits, self.llrs.rows_mut()),
+                2 => self.send_dealt::<2>(stream),
+                _ => self.send_dealt::<3>(stream),
             }
             let decided = self.decoder.decode(&self.llrs, self.iterations);
             let (sent, decided) = (&sent[..code.information_columns], &decided[..code.information_columns]);

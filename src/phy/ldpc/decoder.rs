@@ -16,6 +16,8 @@ pub const PADDING: usize = 32;
 const STRIDE: usize = MOST_BLOCK + PADDING;
 const MOST_VECTORS: usize = MOST_BLOCK / LANES;
 
+type Posteriors<R> = [<R as Rule>::Value; COLUMNS * STRIDE];
+
 /// Where one layer finds its columns. Each list runs through the edges of its first vector, then of its second.
 struct Layer {
     /// Where each edge's column starts.
@@ -104,45 +106,29 @@ impl<'a, R: Rule> Decoder<'a, R> {
 
     #[inline(always)]
     fn iterate<S: Simd, const FIRST: bool>(&mut self, simd: S) {
-        let (block, rule, posteriors) = (self.code.block, &mut self.rule, &mut self.posteriors[..]);
-        let posteriors = &mut posteriors[..COLUMNS * STRIDE];
+        let (block, rule) = (self.code.block, &mut self.rule);
+        let posteriors = &mut self.posteriors.rows_mut()[0];
         let mut unvisited = &mut self.messages[..];
         let mut heard = [R::silence(simd); MOST_VECTORS];
-        let heard = &mut heard[..block.div_ceil(R::WIDTH)];
         for layer in &self.layers {
             let reads = if FIRST { &layer.first_iteration } else { &layer.later_iterations };
-            let degree = layer.columns.len();
+            let (columns, degree) = (&layer.columns[..], layer.columns.len());
             let messages;
             (messages, unvisited) = unvisited.split_at_mut(reads.len() * R::WIDTH);
-
-            // Between the two passes a message's place holds what its variable sends the other way.
-            for (vector, heard) in heard.iter_mut().enumerate() {
-                let mut check = R::silence(simd);
-                let reads = &reads[vector * degree..][..degree];
-                let messages = &mut messages[vector * degree * R::WIDTH..][..degree * R::WIDTH];
-                for (edge, (message, read)) in messages.chunks_exact_mut(R::WIDTH).zip(reads).enumerate() {
-                    let mut incoming: R::Vector<S> = load(simd, posteriors, usize::from(*read));
-                    if !FIRST {
-                        incoming -= R::Vector::from_slice(simd, message);
-                    }
-                    incoming.store_slice(message);
-                    rule.hear(&mut check, vector * degree + edge, incoming);
-                }
-                *heard = check;
+            let vectors = block.div_ceil(R::WIDTH);
+            for (vector, heard) in heard[..vectors].iter_mut().enumerate() {
+                let slots = Slots { first: vector * degree, messages: &mut *messages };
+                *heard =
+                    listen::<S, R, FIRST>(simd, rule, &reads[slots.first..][..degree], posteriors, slots);
             }
             // The first vector goes last, so that its copy covers the unused lanes of the last.
-            for (vector, heard) in heard.iter().enumerate().rev() {
-                let mut replies = rule.conclude(*heard);
-                let messages = &mut messages[vector * degree * R::WIDTH..][..degree * R::WIDTH];
-                for edge in (0..degree).rev() {
-                    let incoming: R::Vector<S> = load(simd, messages, edge * R::WIDTH);
-                    let reply = rule.reply(&mut replies, vector * degree + edge, incoming);
-                    store(reply, messages, edge * R::WIDTH);
-                    let column = usize::from(layer.columns[edge]);
-                    store(incoming + reply, posteriors, column + vector * R::WIDTH);
-                    if vector == 0 {
-                        store(incoming + reply, posteriors, column + block);
-                    }
+            for (vector, heard) in heard[..vectors].iter().enumerate().rev() {
+                let (slots, replies) =
+                    (Slots { first: vector * degree, messages: &mut *messages }, rule.conclude(*heard));
+                if vector > 0 {
+                    answer(simd, rule, replies, columns, [vector * R::WIDTH], posteriors, slots);
+                } else {
+                    answer(simd, rule, replies, columns, [0, block], posteriors, slots);
                 }
             }
         }
@@ -181,6 +167,58 @@ impl<'a, R: Rule> Decoder<'a, R> {
             word[index] = code.rotate(rotated & code.block_mask(), code.block - self.rotations[index]);
         }
         word
+    }
+}
+
+/// The messages of a layer, a vector a slot, and the slot at which one vector of checks has its first edge.
+struct Slots<'a, R: Rule> {
+    first: usize,
+    messages: &'a mut [R::Value],
+}
+
+/// Takes each old message out of its posterior, and leaves the rest in the message's place.
+#[simd]
+fn listen<S: Simd, R: Rule, const FIRST: bool>(
+    simd: S,
+    rule: &mut R,
+    reads: &[u16],
+    posteriors: &Posteriors<R>,
+    slots: Slots<R>,
+) -> R::Heard<S> {
+    let mut heard = R::silence(simd);
+    let Slots { first, messages } = slots;
+    let messages = &mut messages[first * R::WIDTH..][..reads.len() * R::WIDTH];
+    for (edge, read) in reads.iter().enumerate() {
+        let mut incoming: R::Vector<S> = load(simd, posteriors, usize::from(*read));
+        if !FIRST {
+            incoming -= load::<S, R::Vector<S>>(simd, messages, edge * R::WIDTH);
+        }
+        store(incoming, messages, edge * R::WIDTH);
+        rule.hear(&mut heard, first + edge, incoming);
+    }
+    heard
+}
+
+/// Stores the new messages, and the new posteriors at each of `rows` of their columns.
+#[simd]
+fn answer<S: Simd, R: Rule, const COPIES: usize>(
+    simd: S,
+    rule: &R,
+    mut replies: R::Replies<S>,
+    columns: &[u16],
+    rows: [usize; COPIES],
+    posteriors: &mut Posteriors<R>,
+    slots: Slots<R>,
+) {
+    let Slots { first, messages } = slots;
+    let messages = &mut messages[first * R::WIDTH..][..columns.len() * R::WIDTH];
+    for (edge, column) in columns.iter().enumerate().rev() {
+        let incoming: R::Vector<S> = load(simd, messages, edge * R::WIDTH);
+        let reply = rule.reply(&mut replies, first + edge, incoming);
+        store(reply, messages, edge * R::WIDTH);
+        for row in rows {
+            store(incoming + reply, posteriors, usize::from(*column) + row);
+        }
     }
 }
 

@@ -1,9 +1,9 @@
 //! What a check node replies to its variables, for a vector of checks at once.
 
 use super::{COLUMNS, MOST_BLOCK};
-use crate::math::simd::{LANES, exp, ln};
-use crate::phy::llr::Aligned;
+use crate::math::simd::{LANES, exp};
 use crate::phy::llr::fixed::{Factor, Grid, MOST_MESSAGE};
+use crate::phy::llr::{Aligned, ln_ratio};
 use fearless_simd::{SimdElement, f32x16, i16x32, prelude::*, u32x16};
 
 /// A check hears all its edges in order, then replies to them in reverse order.
@@ -34,8 +34,15 @@ pub trait Rule: 'static {
 
 /// Normalised min-sum in fixed point. A posterior is a sum of at most seven clipped values, so it cannot overflow.
 pub struct MinSum {
-    pub grid: Grid,
-    pub factor: Factor,
+    grid: Grid,
+    factor: Factor,
+}
+
+impl MinSum {
+    /// For a channel of this SNR. `factor` scales the replies.
+    pub fn new(snr: f64, factor: Factor) -> Self {
+        Self { grid: Grid::new(16.0, snr), factor }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -124,7 +131,7 @@ impl<S: Simd> Parity<S> {
 
 impl SumProduct {
     /// Inputs saturate here, which keeps every product of two odds a normal number.
-    pub const MOST_LLR: f32 = 40.0;
+    const MOST_LLR: f32 = 40.0;
     const NOTE: usize = 3 * LANES;
 }
 
@@ -176,8 +183,37 @@ impl Rule for SumProduct {
         let (simd, note) = (incoming.simd, &self.notes.rows::<{ Self::NOTE }>()[slot]);
         let even = f32x16::from_slice(simd, &note[LANES..2 * LANES]);
         let odd = f32x16::from_slice(simd, &note[2 * LANES..]);
-        let size = ln(even.mul_add(after.even, odd * after.odd) / even.mul_add(after.odd, odd * after.even));
+        let size =
+            ln_ratio(even.mul_add(after.even, odd * after.odd), even.mul_add(after.odd, odd * after.even));
         after.include(f32x16::from_slice(simd, &note[..LANES]));
         size.copysign(f32x16::from_bits(after.signs ^ incoming.to_bits()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::math::simd::{Level, dispatch};
+
+    proptest::proptest! {
+        #[test]
+        fn a_check_of_three_edges_replies_exactly_over_the_whole_range(
+            llrs in proptest::array::uniform3(-40.0..40f32), decades in 0..3,
+        ) {
+            let llrs = llrs.map(|llr| llr * 0.1f32.powi(decades));
+            let exact = |a: f64, b: f64| (a + b).exp().ln_1p() - (a.exp() + b.exp()).ln();
+            for level in Level::available() {
+                dispatch!(level, simd => {
+                    let (mut rule, mut heard) = (SumProduct::default(), SumProduct::silence(simd));
+                    (0..3).for_each(|edge| rule.hear(&mut heard, edge, f32x16::splat(simd, llrs[edge])));
+                    let mut replies = rule.conclude(heard);
+                    for edge in (0..3).rev() {
+                        let reply = rule.reply(&mut replies, edge, f32x16::splat(simd, llrs[edge]))[0];
+                        let expected = exact(llrs[(edge + 1) % 3].into(), llrs[(edge + 2) % 3].into());
+                        assert!((f64::from(reply) - expected).abs() < 1e-6 * (1.0 + expected.abs()));
+                    }
+                });
+            }
+        }
     }
 }

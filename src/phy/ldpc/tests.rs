@@ -1,7 +1,7 @@
 use super::*;
 use crate::math::random::{Rng, stream};
 use crate::math::{from_db, simd::Level};
-use crate::phy::llr::fixed::{Factor, Grid};
+use crate::phy::llr::fixed::Factor;
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
@@ -115,15 +115,15 @@ fn min_sum_matches_its_plain_twin_at_every_length_and_level() {
     let mut rng = stream(&[2]);
     for code in every_code() {
         for (iterations, factor) in [(1, 1.0), (3, 0.7), (15, 0.8125)] {
-            let (grid, factor) = (Grid::for_snr(1.0), Factor::new(factor));
+            let factor = Factor::new(factor);
             let llrs = noisy_frame(&code, &mut rng);
             let rounded =
-                llrs.iter().map(|llr| (llr * grid.steps_per_nat).round_ties_even().into()).collect();
+                llrs.iter().map(|llr| (llr * 16.0).round_ties_even().clamp(-511.0, 511.0).into()).collect();
             let expected = decode_plainly(&code, rounded, iterations, |others| {
                 let least = others.iter().fold(f64::MAX, |least, llr| least.min(llr.abs()));
                 others.iter().map(|llr| llr.signum()).product::<f64>() * factor.scale_plainly(least)
             });
-            assert_decodes(&code, || MinSum { grid, factor }, &llrs, iterations, &expected);
+            assert_decodes(&code, || MinSum::new(1.0, factor), &llrs, iterations, &expected);
         }
     }
 }

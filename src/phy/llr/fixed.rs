@@ -9,13 +9,13 @@ pub const MOST_MESSAGE: i16 = 511;
 /// The spacing of fixed-point LLRs.
 #[derive(Clone, Copy, Debug)]
 pub struct Grid {
-    pub steps_per_nat: f32,
+    steps_per_nat: f32,
 }
 
 impl Grid {
-    /// Steps of 1/8, and finer below 0 dB, where LLRs shrink. Rounding to them costs under 0.002 dB with BPSK.
-    pub fn for_snr(snr: f64) -> Self {
-        Self { steps_per_nat: (8.0 / snr.min(1.0).sqrt()) as f32 }
+    /// This many steps to a nat, and more on a channel below 0 dB, whose LLRs shrink.
+    pub fn new(steps_per_nat: f64, snr: f64) -> Self {
+        Self { steps_per_nat: (steps_per_nat / snr.min(1.0).sqrt()) as f32 }
     }
 
     /// The first 32 LLRs, rounded to the grid and clipped at `most` steps.

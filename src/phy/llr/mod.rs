@@ -5,13 +5,15 @@
 
 mod aligned;
 pub mod fixed;
+pub mod serial;
 
 pub use aligned::Aligned;
 
 use super::constellation::Constellation;
-use crate::math::simd::{LANES, Level, dispatch, exp, ln};
-use fearless_simd::{f32x16, mask32x16, prelude::*};
+use crate::math::simd::{LANES, Level, dispatch, exp};
+use fearless_simd::{f32x16, i32x16, mask32x16, prelude::*};
 use fearless_simd_macros::simd;
+use std::f32::consts::LN_2;
 
 /// The lanes of a plane or a row.
 pub const WIDTH: usize = 32;
@@ -117,41 +119,50 @@ impl Modem {
 
     #[simd]
     fn weigh<S: Simd>(&self, simd: S, symbols: &[Row], snr: f32, llrs: &mut [Row]) {
-        if let Some([zero, one]) = self.binary() {
-            let (slope, offset) = (snr * (zero.re - one.re), snr * (one.half_energy - zero.half_energy));
-            for (row, llrs) in symbols.iter().zip(llrs) {
-                for lane in [0, LANES] {
-                    let llr = f32x16::from_slice(simd, &row[lane..][..LANES]).mul_add(slope, offset);
-                    llr.max(-MOST_LLR).min(MOST_LLR).store_slice(&mut llrs[lane..][..LANES]);
-                }
+        let Some([zero, one]) = self.binary() else {
+            return match self.bits {
+                1 => self.sum_over_points::<S, 1>(simd, symbols, snr, llrs),
+                2 => self.sum_over_points::<S, 2>(simd, symbols, snr, llrs),
+                _ => self.sum_over_points::<S, MOST_BITS>(simd, symbols, snr, llrs),
+            };
+        };
+        let (slope, offset) = (snr * (zero.re - one.re), snr * (one.half_energy - zero.half_energy));
+        for (row, llrs) in symbols.iter().zip(llrs) {
+            for lane in [0, LANES] {
+                let llr = f32x16::from_slice(simd, &row[lane..][..LANES]).mul_add(slope, offset);
+                llr.max(-MOST_LLR).min(MOST_LLR).store_slice(&mut llrs[lane..][..LANES]);
             }
-            return;
         }
-        let zero = f32x16::splat(simd, 0.0);
-        let mut scores = [zero; 1 << MOST_BITS];
-        let scores = &mut scores[..self.points.len()];
-        for (rows, llrs) in symbols.chunks_exact(self.rails).zip(llrs.chunks_exact_mut(self.bits)) {
+    }
+
+    /// The size is a constant so that the loops unroll and the scores stay in registers.
+    #[inline(always)]
+    fn sum_over_points<S: Simd, const BITS: usize>(
+        &self,
+        simd: S,
+        symbols: &[Row],
+        snr: f32,
+        llrs: &mut [Row],
+    ) {
+        let (points, zero) = (&self.points[..1 << BITS], f32x16::splat(simd, 0.0));
+        for (rows, llrs) in symbols.chunks_exact(self.rails).zip(llrs.as_chunks_mut::<BITS>().0) {
             for lane in [0, LANES] {
                 let symbol = rails_of(simd, rows, lane);
+                let mut scores = [zero; 1 << MOST_BITS];
                 let mut best = f32x16::splat(simd, f32::MIN);
-                for (score, point) in scores.iter_mut().zip(&self.points) {
-                    *score = point.closeness(symbol);
-                    best = best.max(*score);
+                for (label, point) in points.iter().enumerate() {
+                    scores[label] = point.closeness(symbol);
+                    best = best.max(scores[label]);
                 }
-                for score in scores.iter_mut() {
-                    *score = exp(((*score - best) * snr).max(-MOST_LLR));
-                }
-                // Summing out the last bit halves the list, and leaves the bit before it last.
-                let mut count = scores.len();
-                for llrs in llrs.iter_mut().rev() {
-                    count /= 2;
-                    let (mut zeros, mut ones) = (zero, zero);
-                    for pair in 0..count {
-                        zeros += scores[2 * pair];
-                        ones += scores[2 * pair + 1];
-                        scores[pair] = scores[2 * pair] + scores[2 * pair + 1];
+                let mut sums = [[zero; 2]; BITS];
+                for (label, score) in scores[..1 << BITS].iter().enumerate() {
+                    let likelihood = exp(((*score - best) * snr).max(-MOST_LLR));
+                    for (shift, sums) in sums.iter_mut().enumerate() {
+                        sums[label >> shift & 1] += likelihood;
                     }
-                    ln(zeros / ones).store_slice(&mut llrs[lane..][..LANES]);
+                }
+                for (llrs, [zeros, ones]) in llrs.iter_mut().rev().zip(sums) {
+                    ln_ratio(zeros, ones).store_slice(&mut llrs[lane..][..LANES]);
                 }
             }
         }
@@ -178,6 +189,19 @@ impl Modem {
             }
         }
     }
+}
+
+/// ln(a / b) of positive normal numbers, to 3e-7, with one division where `ln` of the quotient would take two.
+#[inline(always)]
+pub fn ln_ratio<S: Simd>(a: f32x16<S>, b: f32x16<S>) -> f32x16<S> {
+    // The bits of a float are nearly its logarithm, so a power of two brings b within a factor 1.5 of a.
+    let bits: i32x16<S> = b.bitcast();
+    let doublings = (a.bitcast::<i32x16<S>>() - bits + (1 << 22)) >> 23;
+    let b: f32x16<S> = (bits + (doublings << 23)).bitcast();
+    let z = (a - b) / (a + b);
+    let square = z * z;
+    let series = square.mul_add(2.0 / 7.0, 2.0 / 5.0).mul_add(square, 2.0 / 3.0).mul_add(square, 2.0);
+    z.mul_add(series, doublings.to_float::<f32x16<S>>() * LN_2)
 }
 
 /// The lanes that the low half of a plane marks.

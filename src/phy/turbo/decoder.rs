@@ -8,10 +8,12 @@ use crate::phy::llr::{Aligned, Row, WIDTH};
 use fearless_simd::{i8x32, i16x32, mask8x32, mask16x32, prelude::*, u8x32};
 use fearless_simd_macros::simd;
 
+/// Channel LLRs are bytes, so they reach 16 nats. With BPSK the rounding costs 0.002 dB.
+const STEPS_PER_NAT: f64 = 8.0;
 /// A frame ends early once both decoders agree on every bit and no posterior is below this many steps of the grid.
-pub(super) const SETTLED: i16 = 64;
+pub(super) const SETTLED: i16 = 80;
 /// A refill reads every LLR of every lane, so it waits for this many free lanes.
-const REFILL_LANES: u32 = 6;
+const REFILL_LANES: u32 = 4;
 
 /// 32 frames that wait for a lane: what was sent, and what the channel made of it.
 pub struct Received {
@@ -48,10 +50,10 @@ pub struct Decoder<'a> {
 }
 
 impl<'a> Decoder<'a> {
-    /// `factor` scales the extrinsic LLRs.
-    pub fn new(code: &'a Code, grid: Grid, factor: Factor, level: Level) -> Self {
+    /// For a channel of this SNR. `factor` scales the extrinsic LLRs.
+    pub fn new(code: &'a Code, snr: f64, factor: Factor, level: Level) -> Self {
         let (sent, llrs) = (vec![0; code.data_bits], Aligned::new(length(code.data_bits) * WIDTH));
-        let waiting = Received { data: sent.clone(), llrs, grid, level };
+        let waiting = Received { data: sent.clone(), llrs, grid: Grid::new(STEPS_PER_NAT, snr), level };
         Self { code, factor, level, waiting, beliefs: Beliefs::new(code.data_bits), sent }
     }
 

@@ -3,7 +3,7 @@ use super::interleaver::interleaver;
 use super::*;
 use crate::math::random::{Rng, stream};
 use crate::math::{from_db, simd::Level};
-use crate::phy::llr::fixed::{Factor, Grid};
+use crate::phy::llr::fixed::Factor;
 use crate::phy::llr::{Row, WIDTH};
 use rand::RngExt;
 use rand_distr::StandardNormal;
@@ -93,12 +93,11 @@ fn assert_matches_twin(
     llr: fn(&mut Rng, usize, f64) -> f64,
 ) {
     let (code, mut rng) = (Code::new(size), stream(&[size as u64]));
-    let (grid, factor) = (Grid::for_snr(1.0), Factor::new(factor));
+    let factor = Factor::new(factor);
     let groups: Vec<_> = (0..count.div_ceil(WIDTH)).map(|_| frames(&code, &mut rng, llr)).collect();
     let wrong_bits = |frame: usize| {
         let ((data, llrs), lane) = (&groups[frame / WIDTH], frame % WIDTH);
-        let round =
-            |row: &Row| (row[lane] * grid.steps_per_nat).round_ties_even().clamp(-127.0, 127.0).into();
+        let round = |row: &Row| (row[lane] * 8.0).round_ties_even().clamp(-127.0, 127.0).into();
         let decided = decode_plainly(&llrs.iter().map(round).collect::<Vec<_>>(), iterations, factor);
         decided.into_iter().zip(data).filter(|(bit, plane)| *bit != (*plane >> lane & 1 == 1)).count() as u64
     };
@@ -106,7 +105,7 @@ fn assert_matches_twin(
     expected.sort_unstable();
     assert!(expected[count - 1] > 0, "the frames are too easy to tell decoders apart");
     for level in Level::available() {
-        let mut decoder = Decoder::new(&code, grid, factor, level);
+        let mut decoder = Decoder::new(&code, 1.0, factor, level);
         // The second batch must find nothing left of the first.
         for _ in 0..2 {
             let (mut groups, mut found) = (groups.iter(), Vec::new());
