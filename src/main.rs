@@ -1,3 +1,5 @@
-//! The `chanlab` command.
+//! The `chanlab` program.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    chanlab::run_command_line()
+}

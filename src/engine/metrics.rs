@@ -89,8 +89,8 @@ impl Metrics {
         self
     }
 
-    /// Takes the figures of `others` that are absent or null here, and their labels and notes.
-    pub(crate) fn fill_from(&mut self, others: &Self) -> &mut Self {
+    /// Takes the figures of `others` that are absent or null here, with their labels.
+    pub(crate) fn fill_values_from(&mut self, others: &Self) -> &mut Self {
         for (key, value) in others.iter() {
             if self.value(key).is_null() {
                 self.set(key, value.clone());
@@ -99,6 +99,11 @@ impl Metrics {
         for (key, label) in &others.labels {
             self.labels.entry(key.clone()).or_insert(*label);
         }
-        others.notes.iter().fold(self, Self::note)
+        self
+    }
+
+    /// Takes the notes of `others` as well.
+    pub(crate) fn fill_from(&mut self, others: &Self) -> &mut Self {
+        others.notes.iter().fold(self.fill_values_from(others), Self::note)
     }
 }

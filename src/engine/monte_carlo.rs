@@ -16,7 +16,7 @@ use std::time::Instant;
 const GROWTH_DIVISOR: u64 = 32;
 
 /// One code in one scenario at one SNR, with everything worked out that frames share.
-pub trait Link: Sync {
+pub trait Link: Send + Sync {
     fn batching(&self) -> Batching;
 
     /// A simulator with buffers of its own, for one thread. It is reused for many batches.

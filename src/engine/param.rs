@@ -5,6 +5,7 @@ use super::params::Params;
 use super::typed::{self, Parsed};
 use crate::error::{Result, input};
 use crate::text::{exact, excerpt, suggestion};
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 use std::ops::RangeBounds;
@@ -13,7 +14,8 @@ use std::ops::RangeBounds;
 pub const MOST_COUNT: i64 = 1 << 53;
 
 /// What a key describes, which decides the commands that take it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Scope {
     /// A field of the code itself, which any command may override.
     Code,
@@ -23,6 +25,20 @@ pub enum Scope {
     Search,
     Analyze,
     Simulate,
+}
+
+impl Scope {
+    pub const ALL: [Self; 5] = [Self::Code, Self::Scenario, Self::Search, Self::Analyze, Self::Simulate];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Code => "code",
+            Self::Scenario => "scenario",
+            Self::Search => "search",
+            Self::Analyze => "analyze",
+            Self::Simulate => "simulate",
+        }
+    }
 }
 
 /// The values that a key takes, and their form in JSON.

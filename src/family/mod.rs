@@ -21,6 +21,8 @@ use crate::error::{Result, input};
 use crate::math::to_db;
 use experiment::Experiment;
 use serde_json::Value;
+use std::collections::HashMap;
+use std::sync::LazyLock;
 
 /// One kind of design problem. Codes cross this boundary as JSON, so that nothing above it knows their types.
 ///
@@ -142,7 +144,15 @@ pub struct Dot {
 
 impl Info {
     /// The keys of a command, or with [`Scope::Scenario`] or [`Scope::Code`] just those keys.
-    pub fn schema(&self, scope: Scope) -> Schema {
+    pub fn schema(&self, scope: Scope) -> &'static Schema {
+        static SCHEMAS: LazyLock<HashMap<&str, [Schema; 5]>> = LazyLock::new(|| {
+            let infos = ALL.iter().map(|family| family.info());
+            infos.map(|info| (info.name, Scope::ALL.map(|scope| info.build_schema(scope)))).collect()
+        });
+        &SCHEMAS[self.name][scope as usize]
+    }
+
+    fn build_schema(&self, scope: Scope) -> Schema {
         let declared = |scope| self.params.iter().copied().filter(move |param: &Param| param.scope == scope);
         let (least, most) = self.snr_limits;
         let snr = |kind, default| Param::new(scope, "snr", kind, default, self.snr_meaning).unit("dB");

@@ -112,6 +112,8 @@ pub trait Search: Send {
     fn is_done(&self) -> bool;
     /// From 0 to 1; `None` for an endless search.
     fn progress(&self) -> Option<f64>;
+    /// `None` for an endless search.
+    fn planned_starts(&self) -> Option<u64>;
     fn starts_done(&self) -> u64;
     fn steps_done(&self) -> u64;
     fn best(&self) -> Option<Candidate<Value>>;
@@ -194,14 +196,14 @@ struct Driver<M: Method> {
 }
 
 impl<M: Method> Driver<M> {
-    fn planned_starts(&self) -> u64 {
+    fn start_limit(&self) -> u64 {
         let budget = self.settings.shard.share(self.method.outline().starts);
         self.state.cut.starts.unwrap_or(if self.settings.endless { u64::MAX } else { budget })
     }
 
     /// Lets every thread take starts in turn and step them.
     fn work(&mut self, pause: &(dyn Fn() -> bool + Sync)) {
-        let planned = self.planned_starts();
+        let planned = self.start_limit();
         let (method, Settings { seed, shard, .. }) = (&self.method, &self.settings);
         let unbegun = if self.state.stage == Stage::Starts { planned - self.state.begun } else { 0 };
         let workers =
@@ -249,7 +251,7 @@ impl<M: Method> Driver<M> {
 
     /// Moves to the next stage if this one has nothing left to do.
     fn settle(&mut self) {
-        let planned = self.planned_starts();
+        let planned = self.start_limit();
         let state = &mut self.state;
         if !state.waiting.is_empty() || (state.stage == Stage::Starts && state.begun < planned) {
             return;
@@ -301,13 +303,14 @@ impl<M: Method> Search for Driver<M> {
     }
 
     fn is_done(&self) -> bool {
-        self.state.stage == Stage::Done
+        // A search restored at its very end still needs its tables to give its result.
+        self.prepared && self.state.stage == Stage::Done
     }
 
     fn progress(&self) -> Option<f64> {
         let polish_share = self.outline().polish_share;
         let running: f64 = self.state.waiting.iter().map(|active| active.progress).sum();
-        match (self.state.stage, self.planned_starts()) {
+        match (self.state.stage, self.start_limit()) {
             (Stage::Starts, u64::MAX) => None,
             (Stage::Starts, starts) => {
                 Some((1.0 - polish_share) * (self.state.ended as f64 + running) / starts as f64)
@@ -315,6 +318,10 @@ impl<M: Method> Search for Driver<M> {
             (Stage::Polish, _) => Some(1.0 - polish_share * (1.0 - running)),
             (Stage::Done, _) => Some(1.0),
         }
+    }
+
+    fn planned_starts(&self) -> Option<u64> {
+        Some(self.start_limit()).filter(|starts| *starts != u64::MAX)
     }
 
     fn starts_done(&self) -> u64 {

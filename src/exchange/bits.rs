@@ -1,0 +1,236 @@
+//! Tables of bits as NumPy, Octave and spreadsheets save them: 0/1 or +1/-1, packed or separated.
+
+use crate::engine::typed;
+use crate::error::{Result, input, require};
+use crate::text::excerpt;
+
+/// The largest code has 4096 rows of 32 bits; this is far above it in any notation.
+const MOST_BYTES: usize = 16 << 20;
+const MOST_LINES: usize = 200_000;
+const MOST_COLUMNS: usize = 1024;
+
+pub struct Table {
+    /// True is bit 1, which is sent as -1.
+    pub rows: Vec<Vec<bool>>,
+    /// What was passed over, for the user to know.
+    pub skipped: Vec<String>,
+}
+
+struct Line<'a> {
+    number: usize,
+    text: &'a str,
+    cells: Vec<&'a str>,
+}
+
+pub fn parse(text: &str) -> Result<Table> {
+    require!(
+        text.len() <= MOST_BYTES && text.lines().count() <= MOST_LINES,
+        "a table of bits is limited to {} MiB and {MOST_LINES} lines",
+        MOST_BYTES >> 20
+    );
+    require!(
+        text.matches("# name:").count() < 2,
+        "it holds several Octave variables; save the one matrix alone"
+    );
+    let mut lines = Vec::new();
+    for (index, line) in text.lines().enumerate() {
+        let text =
+            line.split(['#', '%']).next().and_then(|line| line.split("//").next()).unwrap_or_default().trim();
+        let cells = split(text);
+        require!(cells.len() <= MOST_COLUMNS, "line {}: more than {MOST_COLUMNS} columns", index + 1);
+        lines.extend((!cells.is_empty()).then_some(Line { number: index + 1, text, cells }));
+    }
+    if text.contains("# ndims: 2") {
+        lines = unfold_columns(lines)?;
+    }
+    let titles = lines.iter().take_while(|line| is_title(line)).count();
+    let mut skipped: Vec<_> = lines
+        .drain(..titles)
+        .map(|line| format!("line {} (`{}`) as a heading", line.number, excerpt(line.text)))
+        .collect();
+    require!(!lines.is_empty(), "it has no rows of bits");
+    if has_row_labels(&lines) {
+        skipped.push("the first column as row labels".into());
+        lines.iter_mut().for_each(|line| line.cells = line.cells[1..].to_vec());
+    }
+    Ok(Table { rows: to_bits(&lines)?, skipped })
+}
+
+/// The cells of a line. Beside semicolons or tabs, a comma is a decimal comma.
+fn split(line: &str) -> Vec<&str> {
+    let edge = |c: char| c.is_whitespace() || ",;[]\"'".contains(c);
+    let line = line.trim_matches(edge);
+    let spaced_decimals = line.contains(' ')
+        && line.split_whitespace().all(|cell| cell.matches(',').count() == 1 && !cell.ends_with(','));
+    let separator = [';', '\t', '|', ',']
+        .into_iter()
+        .find(|separator| line.contains(*separator) && !(spaced_decimals && *separator == ','));
+    let cells: Box<dyn Iterator<Item = &str>> = match separator {
+        Some(separator) => Box::new(line.split(separator)),
+        None => Box::new(line.split_whitespace()),
+    };
+    // Spreadsheets guard leading zeros as '0011 or ="0011".
+    let bare = cells.map(|cell| cell.trim_matches(|c: char| c.is_whitespace() || "\"'=".contains(c)));
+    let mut cells: Vec<_> = bare.take(MOST_COLUMNS + 1).collect();
+    if cells.first() == Some(&"") {
+        cells.remove(0);
+    }
+    cells
+}
+
+/// Octave saves logical and integer matrices as their size, then one entry a line, column by column.
+fn unfold_columns(lines: Vec<Line>) -> Result<Vec<Line>> {
+    let size: Vec<usize> =
+        lines.first().iter().flat_map(|line| &line.cells).filter_map(|cell| cell.parse().ok()).collect();
+    let entries = lines.get(1..).unwrap_or_default();
+    let fits = |rows: usize, columns: usize| {
+        rows > 0 && columns > 0 && rows.checked_mul(columns) == Some(entries.len())
+    };
+    match size[..] {
+        [rows, columns] if fits(rows, columns) && entries.iter().all(|line| line.cells.len() == 1) => {
+            let cells = |row| entries.iter().skip(row).step_by(rows).map(|line| line.cells[0]).collect();
+            Ok((0..rows).map(|row| Line { cells: cells(row), ..entries[row] }).collect())
+        }
+        _ => Err(input!("its Octave header does not match its {} entries", entries.len())),
+    }
+}
+
+/// Whether the cells count upward from 0 or 1, far enough not to be bits.
+fn counts_up<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
+    let numbers: Option<Vec<f64>> = cells.map(|cell| typed::real(cell, "").ok()).collect();
+    numbers.is_some_and(|numbers| {
+        matches!(numbers[..], [0.0, _, _, ..] | [1.0, _, ..])
+            && numbers.windows(2).all(|pair| pair[1] == pair[0] + 1.0)
+    })
+}
+
+/// A row that is mostly bits is data with a slip in it, never a heading: passing over it would change the code.
+fn is_title(line: &Line) -> bool {
+    let is_data = |cell: &&&str| {
+        let digits = cell.chars().filter(|c| "01+-".contains(*c)).count();
+        typed::real(cell, "").is_ok()
+            || levels(cell).is_some()
+            || (line.cells.len() == 1 && 2 * digits >= cell.len())
+    };
+    let words = line
+        .cells
+        .iter()
+        .any(|cell| cell.chars().filter(|c| c.is_alphabetic()).count() > 2 && !is_data(&cell));
+    let data = line.cells.iter().filter(is_data).count();
+    counts_up(line.cells.iter().copied())
+        || data == 0
+        || (words && line.cells.iter().filter(|cell| levels(cell).is_some()).count() < 2)
+}
+
+fn has_row_labels(lines: &[Line]) -> bool {
+    let firsts = || lines.iter().map(|line| line.cells[0]);
+    let named = |cell: &str| cell.starts_with(char::is_alphabetic) && levels(cell).is_none();
+    lines.iter().all(|line| line.cells.len() > 1)
+        && (counts_up(firsts()) || (lines.len() > 1 && firsts().all(named)))
+}
+
+/// What a cell holds, as 0, 1 or -1: one value, or several if it is packed.
+fn levels(cell: &str) -> Option<Vec<i8>> {
+    let packed = |zero: char, one: char, values: [i8; 2]| -> Option<Vec<i8>> {
+        let level = |c| [zero, one].iter().position(|symbol| *symbol == c).map(|which| values[which]);
+        cell.chars().map(level).collect::<Option<Vec<_>>>().filter(|levels| !levels.is_empty())
+    };
+    packed('0', '1', [0, 1]).or_else(|| packed('+', '-', [1, -1])).or_else(|| {
+        let value = match cell.to_lowercase().as_str() {
+            "true" => 1.0,
+            "false" => 0.0,
+            number => number.replace(',', ".").replace('\u{2212}', "-").parse().ok()?,
+        };
+        [0.0, 1.0, -1.0].contains(&value).then(|| vec![value as i8])
+    })
+}
+
+fn to_bits(lines: &[Line]) -> Result<Vec<Vec<bool>>> {
+    let mut rows: Vec<Vec<i8>> = Vec::new();
+    for Line { number, cells, .. } in lines {
+        let mut row = Vec::new();
+        for cell in cells {
+            let levels = levels(cell)
+                .ok_or_else(|| input!("line {number}: `{}` is not 0, 1, +1 or -1", excerpt(cell)))?;
+            require!(
+                levels.len() == 1 || cells.len() == 1,
+                "line {number}: `{}` is packed but has other cells beside it; keep one word a line and nothing else",
+                excerpt(cell)
+            );
+            row.extend(levels);
+        }
+        if let Some(first) = rows.first() {
+            let hint = if cells.len() == 1 {
+                "; a spreadsheet drops leading zeros unless the column is text"
+            } else {
+                ""
+            };
+            require!(
+                row.len() == first.len(),
+                "line {number}: {} bits, but line {} has {}{hint}",
+                row.len(),
+                lines[0].number,
+                first.len()
+            );
+        }
+        rows.push(row);
+    }
+    let line_with = |level| rows.iter().position(|row| row.contains(&level)).map(|row| lines[row].number);
+    let one = match (line_with(0), line_with(-1)) {
+        (Some(zero), Some(minus)) => {
+            return Err(input!(
+                "line {zero} has a 0 and line {minus} a -1: write bits as 0/1 or as +1/-1, not both"
+            ));
+        }
+        (_, Some(_)) => -1,
+        _ => 1,
+    };
+    Ok(rows.iter().map(|row| row.iter().map(|level| *level == one).collect()).collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn words(text: &str) -> Result<Vec<String>> {
+        let word = |row: &Vec<bool>| row.iter().map(|bit| if *bit { '1' } else { '0' }).collect();
+        Ok(parse(text)?.rows.iter().map(word).collect())
+    }
+
+    #[test]
+    fn every_way_of_saving_gives_the_same_words() {
+        for text in [
+            "001\n110\n011",
+            "Code (3,2) of 2026\ncodeword\n\n\"001\"\n'110\n=\"011\"",
+            "0 0 1\n1 1 0 # second\n0 1 1",
+            "b0,b1,b2\n0,0,1,\n1,1,0,\n,,,\n0,1,1,",
+            ",0,1,2\n0,0,0,1\n1,1,1,0\n2,0,1,1",
+            "sep=;\n1,0;1,0;-1,0\n-1,0;-1,0;1,0\n1,0;-1,0;-1,0",
+            "1,0 1,0 -1,0\n-1,0 -1,0 1,0\n1,0 -1,0 -1,0",
+            "+1\t+1\t-1\n-1\t-1\t+1\n+1\t-1\t-1",
+            "++-\n--+\n+--",
+            "0.0e+00 0.0e+00 1.0e+00\n1.0e+00 1.0e+00 0.0e+00\n0.0e+00 1.0e+00 1.0e+00",
+            "[0, 0, 1;\n 1, 1, 0;\n 0, 1, 1]",
+            "w1,FALSE,FALSE,TRUE\nw2,TRUE,TRUE,FALSE\nw3,FALSE,TRUE,TRUE",
+            "# name: c\n# type: bool matrix\n# ndims: 2\n 3 3\n 0\n 1\n 0\n 0\n 1\n 1\n 1\n 0\n 1",
+        ] {
+            assert_eq!(words(text), Ok(vec!["001".into(), "110".into(), "011".into()]), "{text}");
+        }
+    }
+
+    #[test]
+    fn what_could_be_misread_is_refused_with_its_line() {
+        let faults = [
+            ("101\n11", "line 2: 2 bits, but line 1 has 3; a spreadsheet drops leading zeros"),
+            ("0O1\n110", "line 1: `0O1`"),
+            ("0,x,1\n1,1,0", "line 1: `x`"),
+            ("0,,1\n1,1,0", "line 1: ``"),
+            ("0 1 1\n1 -1 1", "not both"),
+            ("00 0011\n01 0101", "line 1: `00` is packed"),
+        ];
+        for (text, fault) in faults {
+            let error = words(text).unwrap_err().to_string();
+            assert!(error.contains(fault), "{text}: {error}");
+        }
+    }
+}

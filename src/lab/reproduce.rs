@@ -1,0 +1,387 @@
+//! Published experiments: an ordinary run for each search and curve, then a verdict on each claim.
+
+use super::estimate::{Estimate, reach, zero_between};
+use super::job::Job;
+use super::outcome::{Curve, Outcome};
+use super::picture::{labelled, mark, with_axes};
+use super::worker::Shift;
+use super::{Lab, plan::Plan};
+use crate::catalog::runs::{Progress, Request, Run, RunId, State, Status};
+use crate::engine::metrics::{Label, Metrics};
+use crate::engine::params::Params;
+use crate::error::{Result, failure, input};
+use crate::exchange::chart::{Chart, Line, Mark};
+use crate::exchange::{csv, incoming};
+use crate::family::experiment::{Claim, Experiment, Figure, Series};
+use crate::family::{self, Family};
+use crate::text::{excerpt, suggestion};
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use std::collections::HashMap;
+use std::time::Instant;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Findings {
+    pub id: String,
+    pub quick: bool,
+    pub claims: Vec<Finding>,
+    pub curves: Vec<Curve>,
+    pub chart: Chart,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Finding {
+    pub what: String,
+    pub paper: String,
+    /// The values that would bear the paper out; null for no limit.
+    pub holds: [Option<f64>; 2],
+    pub measured: Option<Estimate>,
+    pub verdict: Verdict,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Verdict {
+    Reproduced,
+    NotReproduced,
+    /// The interval straddles a limit of the claim.
+    Inconclusive,
+    /// The curves do not reach the point that the claim is about.
+    NotMeasured,
+}
+
+impl Verdict {
+    fn of(measured: Option<Estimate>, (least, most): (f64, f64)) -> Self {
+        match measured.map(|measured| measured.interval) {
+            None => Self::NotMeasured,
+            Some([low, high]) if least <= low && high <= most => Self::Reproduced,
+            Some([low, high]) if high < least || most < low => Self::NotReproduced,
+            Some(_) => Self::Inconclusive,
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Reproduced => "reproduced",
+            Self::NotReproduced => "not reproduced",
+            Self::Inconclusive => "inconclusive",
+            Self::NotMeasured => "not measured",
+        }
+    }
+}
+
+impl Findings {
+    pub fn to_json(&self) -> Value {
+        json!({"id": self.id, "quick": self.quick, "claims": self.claims, "curves": self.curves})
+    }
+
+    pub fn to_csv(&self) -> Result<Vec<u8>> {
+        let mut table = csv::Table::new(&["series", "id"]);
+        for curve in &self.curves {
+            curve
+                .points
+                .iter()
+                .for_each(|point| table.add(&[&curve.name, &curve.code], point, &Params::new()));
+        }
+        table.finish()
+    }
+}
+
+pub fn experiments() -> Vec<(&'static dyn Family, Experiment)> {
+    family::ALL
+        .iter()
+        .flat_map(|family| family.experiments().into_iter().map(|experiment| (*family, experiment)))
+        .collect()
+}
+
+pub fn experiment(id: &str) -> Result<(&'static dyn Family, Experiment)> {
+    let all = experiments();
+    let hint = suggestion(id, all.iter().map(|(_, experiment)| experiment.id));
+    let found = all.into_iter().find(|(_, experiment)| experiment.id.eq_ignore_ascii_case(id));
+    found.ok_or_else(|| {
+        input!("experiment: `{}` is not one of those that `chanlab reproduce` lists{hint}", excerpt(id))
+    })
+}
+
+pub fn plan(id: &str, quick: bool) -> Result<Plan> {
+    let id = experiment(id)?.1.id;
+    let title = format!("reproduce {id}{}", if quick { " --quick" } else { "" });
+    Ok(Plan { job: Job::Experiment { id: id.into(), quick }, title, warnings: Vec::new() })
+}
+
+impl Lab {
+    /// The latest run of a planned experiment, if it has not ended.
+    pub(crate) fn unfinished_run(&self, plan: &Plan) -> Result<Option<Run>> {
+        Ok(self
+            .catalog
+            .runs()?
+            .into_iter()
+            .rfind(|run| run.title == plan.title)
+            .filter(|run| !run.state.has_ended()))
+    }
+
+    pub(super) fn work_on_experiment(
+        &self,
+        run: RunId,
+        id: &str,
+        quick: bool,
+        shift: Shift,
+    ) -> Result<State> {
+        let (family, experiment) = experiment(id)?;
+        let params = |full: &str, overrides: &str| {
+            Params::from_pairs(&format!("seed=1 {full} {}", if quick { overrides } else { "" }))
+        };
+        let mut steps = Steps::new(self, run, shift, experiment.designs.len() + experiment.series.len())?;
+        // By id, since users may have renamed the built-in codes, or given their names to others.
+        let mut ids = HashMap::new();
+        for (_, text) in incoming::split(family.info().reference)? {
+            let code = incoming::entry(text, None)?;
+            ids.insert(code.names.concat(), code.identity.id());
+        }
+        for design in &experiment.designs {
+            let name = format!("{id}-{}{}", design.name, if quick { "-quick" } else { "" });
+            let mut params = params(&design.params, &design.quick).with("name", name).with("tag", id);
+            if let Some(init) = params.get("init").as_str().and_then(|init| ids.get(init)) {
+                params.set("init", init.as_str());
+            }
+            match steps.take(|| self.plan_search(family.info().name, &params))? {
+                Ok(Outcome::Code { id, .. }) => ids.insert(design.name.clone(), id),
+                Ok(_) => {
+                    return Err(failure!("the search for `{}` was stopped before it had a code", design.name));
+                }
+                Err(state) => return Ok(state),
+            };
+        }
+        let mut curves = Vec::new();
+        for series in &experiment.series {
+            let codes: Vec<_> =
+                series.codes.iter().map(|code| ids.get(code).unwrap_or(code).clone()).collect();
+            let sweeps: Vec<_> = series.sweep.split_whitespace().map(String::from).collect();
+            match steps.take(|| {
+                self.plan_measurement(series.scope, &codes, &params(&series.params, &series.quick), &sweeps)
+            })? {
+                Ok(outcome) => curves.push(self.joined(series, outcome.curves())?),
+                Err(state) => return Ok(state),
+            }
+        }
+        let findings = Measured { experiment: &experiment, curves: &curves }.findings(family, quick);
+        steps.finish(&Outcome::Findings(findings))
+    }
+
+    /// A series as one curve. Where it has several codes, each point gets its code's sizes, to be drawn against.
+    fn joined(&self, series: &Series, curves: &[Curve]) -> Result<Curve> {
+        let mut points = Vec::new();
+        for curve in curves {
+            let mut facts = Metrics::default();
+            for (key, value) in self.catalog.entry(&curve.code)?.identity.shape()?.facts.iter() {
+                facts.set(key, value.clone());
+            }
+            points.extend(curve.points.iter().map(|point| point.clone().fill_values_from(&facts).clone()));
+        }
+        let (code, swept) =
+            curves.first().map(|curve| (curve.code.clone(), curve.swept.clone())).unwrap_or_default();
+        Ok(Curve { code, name: series.label.clone(), swept, points })
+    }
+}
+
+/// Takes an experiment's runs in order, passing over those that an earlier attempt finished.
+struct Steps<'a> {
+    lab: &'a Lab,
+    run: Run,
+    shift: Shift<'a>,
+    earlier: std::vec::IntoIter<Run>,
+    taken: usize,
+    total: usize,
+    began: Instant,
+}
+
+impl<'a> Steps<'a> {
+    fn new(lab: &'a Lab, run: RunId, shift: Shift<'a>, total: usize) -> Result<Self> {
+        let run = lab.catalog.run_row(run)?;
+        let earlier = lab.catalog.children(&run.uid)?.into_iter();
+        Ok(Self {
+            lab,
+            shift: Shift { parent: Some(run.id), ..shift },
+            run,
+            earlier,
+            taken: 0,
+            total,
+            began: Instant::now(),
+        })
+    }
+
+    fn report(&self, detail: String) -> Result<()> {
+        let status =
+            Status { fraction: Some(self.taken as f64 / self.total as f64), detail, ..Status::default() };
+        self.lab.catalog.set_status(
+            self.run.id,
+            self.run.elapsed + self.began.elapsed().as_secs_f64(),
+            &status,
+        )
+    }
+
+    /// The outcome of the next run, or else the state in which the experiment has been left.
+    fn take(&mut self, plan: impl FnOnce() -> Result<Plan>) -> Result<Result<Outcome, State>> {
+        let (lab, catalog) = (self.lab, &self.lab.catalog);
+        let (child, lock) = match self.earlier.next() {
+            Some(child) if child.state.has_ended() => (child.id, None),
+            Some(child) => (
+                child.id,
+                Some(
+                    lab.claim(child.id)?
+                        .ok_or_else(|| failure!("its run {} has another worker", child.id))?,
+                ),
+            ),
+            None => {
+                lab.add_claimed_run(&plan()?, Some(&self.run.uid)).map(|(child, lock)| (child, Some(lock)))?
+            }
+        };
+        self.report(format!("step {} of {}: run {child}", self.taken + 1, self.total))?;
+        self.taken += 1;
+        let state = lock.map_or(Ok(State::Done), |lock| lab.work_on(child, lock, self.shift))?;
+        if state.has_ended() {
+            return lab.outcome(child).map(Ok);
+        }
+        let state =
+            if catalog.run_row(self.run.id)?.request == Some(Request::Stop) { State::Stopped } else { state };
+        if state == State::Stopped {
+            lab.stop(child, self.shift.monitor)?;
+        }
+        catalog.set_state(self.run.id, state, None).map(|()| Err(state))
+    }
+
+    fn finish(self, outcome: &Outcome) -> Result<State> {
+        let catalog = &self.lab.catalog;
+        catalog.write(|| {
+            self.report(format!("{} steps", self.total))?;
+            catalog
+                .set_progress(self.run.id, &Progress { outcome: json!(outcome), ..Progress::default() })?;
+            catalog.set_state(self.run.id, State::Done, None).map(|()| State::Done)
+        })
+    }
+}
+
+/// An experiment with a curve for each of its series.
+struct Measured<'a> {
+    experiment: &'a Experiment,
+    curves: &'a [Curve],
+}
+
+impl Measured<'_> {
+    fn findings(&self, family: &dyn Family, quick: bool) -> Findings {
+        let finding = |claim: &Claim| {
+            let measured = self.evaluate(&claim.figure).filter(Estimate::is_finite);
+            let holds = [claim.holds.0, claim.holds.1].map(|limit| limit.is_finite().then_some(limit));
+            Finding {
+                what: claim.what.clone(),
+                paper: claim.paper.clone(),
+                holds,
+                measured,
+                verdict: Verdict::of(measured, claim.holds),
+            }
+        };
+        let (x, y) = self.experiment.axes;
+        let (mut lines, mut subjects) = (Vec::new(), Vec::new());
+        for (series, curve) in self
+            .experiment
+            .series
+            .iter()
+            .zip(self.curves)
+            .filter(|(series, _)| series.x.is_none_or(|own| own == x))
+        {
+            let metric = series.y.unwrap_or(y);
+            let marks = self.marks(&series.label, metric);
+            let label = curve.points.iter().find_map(|point| point.label(metric));
+            // A bound takes the colour of the series before it whose label starts its own.
+            let group = subjects
+                .iter()
+                .position(|subject| series.label.starts_with(&format!("{subject} ")) && label.is_some());
+            if !marks.is_empty() {
+                let dashed = matches!(label, Some(Label::Bound | Label::Estimate));
+                lines.push(Line {
+                    label: labelled(&series.label, &series.label, label),
+                    group: group.unwrap_or(subjects.len()),
+                    dashed,
+                    marks,
+                });
+                subjects.extend(group.is_none().then_some(&series.label));
+            }
+        }
+        Findings {
+            id: self.experiment.id.into(),
+            quick,
+            claims: self.experiment.claims.iter().map(finding).collect(),
+            curves: self.curves.to_vec(),
+            chart: with_axes(lines, &[family.info()], x, y),
+        }
+    }
+
+    fn marks(&self, label: &str, metric: &str) -> Vec<Mark> {
+        let Some((series, curve)) =
+            self.experiment.series.iter().zip(self.curves).find(|(series, _)| series.label == label)
+        else {
+            return Vec::new();
+        };
+        let x = series.x.unwrap_or(self.experiment.axes.0);
+        let mut marks: Vec<_> =
+            curve.points.iter().filter_map(|point| mark(point.get(x)?, point, metric)).collect();
+        marks.sort_by(|a, b| a.x.total_cmp(&b.x));
+        marks
+    }
+
+    fn evaluate(&self, figure: &Figure) -> Option<Estimate> {
+        let extreme = |series, metric, greatest: bool| {
+            let marks = self.marks(series, metric).into_iter();
+            if greatest {
+                marks.max_by(|a, b| a.y.total_cmp(&b.y))
+            } else {
+                marks.min_by(|a, b| a.y.total_cmp(&b.y))
+            }
+        };
+        let both = |[a, b]: &[Figure; 2], function: fn(f64, f64) -> f64| {
+            Some(self.evaluate(a)?.combine(self.evaluate(b)?, function))
+        };
+        match figure {
+            Figure::Number(number) => Some(Estimate::exact(*number)),
+            Figure::At { series, metric, x } => {
+                self.marks(series, metric).iter().find(|mark| (mark.x - x).abs() < 1e-9).map(Estimate::of)
+            }
+            Figure::Reach { series, metric, target } => reach(&self.marks(series, metric), *target),
+            Figure::Extreme { series, metric, greatest } => {
+                extreme(series, metric, *greatest).as_ref().map(Estimate::of)
+            }
+            Figure::Peak { series, metric, greatest } => {
+                extreme(series, metric, *greatest).map(|mark| Estimate::exact(mark.x))
+            }
+            Figure::Crossing { series: [first, second], metric } => {
+                let second = self.marks(second, metric);
+                let gap = |mark: &Mark| {
+                    let other = second.iter().find(|other| other.x == mark.x)?;
+                    Some((mark.x, Estimate::of(mark).map(f64::ln).minus(Estimate::of(other).map(f64::ln))))
+                };
+                let gaps: Vec<_> = self.marks(first, metric).iter().filter_map(gap).collect();
+                let turn = gaps.windows(2).find(|pair| (pair[0].1.value > 0.0) != (pair[1].1.value > 0.0))?;
+                zero_between(turn[0], turn[1])
+            }
+            Figure::Difference(pair) => both(pair, |a, b| a - b),
+            Figure::Product(pair) => both(pair, |a, b| a * b),
+            Figure::Ratio(pair) => both(pair, |a, b| a / b),
+            Figure::Map(figure, function) => Some(self.evaluate(figure)?.map(function)),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_verdict_follows_the_interval() {
+        let verdict =
+            |low, high| Verdict::of(Some(Estimate { value: low, interval: [low, high] }), (3.0, 4.0));
+        assert_eq!(
+            [verdict(3.1, 3.9), verdict(1.0, 1.4), verdict(2.9, 3.2)],
+            [Verdict::Reproduced, Verdict::NotReproduced, Verdict::Inconclusive]
+        );
+    }
+}
