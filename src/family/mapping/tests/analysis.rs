@@ -1,8 +1,9 @@
 //! Bounds and exact rates against closed forms and independent integration.
 
 use super::*;
-use crate::family::Effort;
+use crate::family::mapping::analyze::pairwise::error_probability;
 use crate::family::mapping::code::at_unit_energy;
+use crate::family::{self, Effort};
 use crate::math::{assert_close, from_db, q_function};
 use crate::phy::constellation::Constellation;
 use proptest::prelude::*;
@@ -19,6 +20,29 @@ fn bounds_meet_independently_computed_values() {
         let metrics = built_in(name).analyze(pairs, snr).unwrap();
         assert_close(metrics.get("ser_bound").unwrap(), ser, 1e-9);
         assert_close(metrics.get("ber_bound").unwrap(), ber, 1e-9);
+    }
+}
+
+#[test]
+fn the_pairwise_error_probability_is_that_of_ld_on_alamoutis_code() {
+    let alamouti = Subject::built_in(family::by_name("ld").unwrap(), "alamouti");
+    for (pairs, snr) in [
+        ("rx=1 p0=0.9 detector=map", 10.0),
+        ("rx=3 p0=0.3 detector=map", 4.0),
+        ("rx=2 p0=0.8 detector=ml", 20.0),
+    ] {
+        // A matrix carries two QPSK symbols, and each bit in which two matrices differ adds 2 to the squared distance.
+        let (scenario, mut bound) = (scenario(pairs), 0.0);
+        let channel = scenario.channel(snr);
+        for (sent, rival) in (0..16u32).flat_map(|a| (0..16u32).filter(move |b| *b != a).map(move |b| (a, b)))
+        {
+            let [ones, rival_ones] = [sent, rival].map(|bits| f64::from(bits.count_ones()));
+            let prior = scenario.p0.powf(4.0 - ones) * (1.0 - scenario.p0).powf(ones);
+            let separation = 2.0 * channel.rho * f64::from((sent ^ rival).count_ones());
+            bound += prior
+                * error_probability(channel.order, separation, scenario.cost_of_one() * (rival_ones - ones));
+        }
+        assert_close(metric(&alamouti, &format!("modulation=qpsk {pairs}"), snr, "union_bound"), bound, 1e-7);
     }
 }
 
