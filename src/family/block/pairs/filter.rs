@@ -93,10 +93,40 @@ pub fn bhattacharyya<S: Simd, T: Field<S>>(
     distances: &mut [f64],
 ) {
     match channel.taps {
-        1 => bhattacharyya_with::<S, T, 1, 2>(simd, channel, pairs, distances),
+        1 => bhattacharyya_of_one_tap(simd, channel, pairs, distances),
         2 => bhattacharyya_with::<S, T, 2, 4>(simd, channel, pairs, distances),
         3 => bhattacharyya_with::<S, T, 3, 6>(simd, channel, pairs, distances),
         _ => bhattacharyya_with::<S, T, 4, 8>(simd, channel, pairs, distances),
+    }
+}
+
+/// With one tap, S falls apart into the positions where the words agree and those where they differ, and the phase
+/// of alpha does not matter. Each part has a scalar filter. Its error variance is kept as a fraction, whose
+/// denominator is the determinant so far, so that no step waits for a division.
+#[simd]
+fn bhattacharyya_of_one_tap<S: Simd>(simd: S, channel: &Channel, pairs: &[Pair], distances: &mut [f64]) {
+    let (initial, drive, decay) = (channel.initial[0].re, channel.drive[0].re, channel.alpha.norm_sqr());
+    let (alpha, first_mean) = (decay.sqrt(), channel.means[0][0].norm());
+    let (_, own_determinant) = (0..channel.length)
+        .fold((initial, 1.0), |(above, below), _| (decay * above + drive * (below + above), below + above));
+    let zero = real(simd, 0.0);
+    for (pairs, distances) in pairs.chunks(WIDTH).zip(distances.chunks_mut(WIDTH)) {
+        let [first, second] = words_of(simd, pairs);
+        let (mut agree, mut differ) = ([real(simd, initial), zero + 1.0], [real(simd, initial), zero + 1.0]);
+        // The mean, less what the filter on the differing positions has learned of it.
+        let (mut innovation, mut quadratic) = (real(simd, first_mean), zero);
+        for t in 0..channel.length {
+            let differs = symbol(first ^ second, channel.length, t).mul_add(-0.5, 0.5);
+            let before = differ[1];
+            for ([above, below], observed) in [(&mut agree, -differs + 1.0), (&mut differ, differs)] {
+                *below = above.mul_add(observed, *below);
+                *above = below.mul_add(drive, *above * decay);
+            }
+            let precision = before / differ[1];
+            quadratic = (innovation * differs).mul_add(innovation * precision, quadratic);
+            innovation *= precision * alpha;
+        }
+        lanes::store(quadratic + ln(agree[1] * differ[1] / own_determinant), distances);
     }
 }
 
@@ -138,11 +168,7 @@ fn bhattacharyya_with<S: Simd, T: Field<S>, const TAPS: usize, const STATES: usi
             }
             determinants[0] *= variance;
             determinants[1] *= first.observe(simd, channel, &symbols[0]).1;
-            // With one tap every word has the same determinant.
-            determinants[2] = match TAPS {
-                1 => determinants[1],
-                _ => determinants[2] * second.observe(simd, channel, &symbols[1]).1,
-            };
+            determinants[2] *= second.observe(simd, channel, &symbols[1]).1;
         }
         let ratio = determinants[0] / (determinants[1].sqrt() * determinants[2].sqrt());
         lanes::store(quadratic + ln(ratio), distances);

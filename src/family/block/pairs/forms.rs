@@ -118,7 +118,8 @@ impl<'a, S: Simd, T: Field<S>> Builder<'a, S, T> {
                     estimate[tap] = alpha * rival[u].gain[tap].scale(excess + 1.0);
                 }
             }
-            for ((entry, sent), rival) in column.iter_mut().zip(sent).zip(rival).skip(index) {
+            for ((entry, sent), rival) in column[index..].iter_mut().zip(&sent[index..]).zip(&rival[index..])
+            {
                 let (mut actual, mut expected) =
                     if index == 0 { (sent.mean, rival.mean) } else { (zero, zero) };
                 for tap in 0..TAPS {

@@ -27,7 +27,7 @@ use lanes::{Cartesian, Field, Real, exp, ln, words_of};
 pub type Pair = [Word; 2];
 
 /// Good to about 1e-3, which is enough to rank codes.
-pub const COARSE: Rule = Rule { step: 0.25, tolerance: 1e-5 };
+pub const COARSE: Rule = Rule { step: 0.2, tolerance: 1e-5 };
 
 /// The pairwise errors on one channel. Probabilities are natural logarithms, which do not underflow.
 pub struct Pairwise {

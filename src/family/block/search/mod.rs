@@ -5,6 +5,8 @@ mod linear;
 mod rows;
 mod schedules;
 mod tabu;
+#[cfg(test)]
+mod tests;
 mod walk;
 
 use super::code::{Code, Word, all_ones};
@@ -19,7 +21,7 @@ use schedules::{Logarithmic, Paper};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use std::collections::HashSet;
-use tabu::{TENURES, Tabu};
+use tabu::{Grid, TENURES, Tabu};
 use walk::Walk;
 
 /// The work of one step, in the units of [`Cost::work`].
@@ -50,6 +52,8 @@ enum Strategy {
 pub struct Problem {
     request: Request,
     cost: Cost,
+    /// Empty but for tabu search.
+    grid: Grid,
     strategy: Strategy,
     init: Option<Code>,
 }
@@ -87,7 +91,7 @@ impl Problem {
             _ if cost.is_xor => Strategy::Linear,
             _ => Strategy::Annealing,
         };
-        Ok(Self { request, cost, strategy, init })
+        Ok(Self { request, cost, grid: Grid::default(), strategy, init })
     }
 
     fn with_effort(&self, starts: u64) -> u64 {
@@ -126,7 +130,11 @@ impl Method for Problem {
     }
 
     fn prepare(&mut self) -> bool {
-        self.cost.prepare()
+        let ready = self.cost.prepare();
+        if ready && self.strategy == Strategy::Tabu {
+            self.grid = Grid::new(&self.cost, self.request.n);
+        }
+        ready
     }
 
     fn begin(&self, index: u64, first: bool, mut rng: Rng) -> Start {
@@ -163,7 +171,7 @@ impl Method for Problem {
             Start::Paper(walk, schedule) => walked(walk.step(cost, schedule), schedule.progress()),
             Start::Annealing(walk, schedule) => walked(walk.step(cost, schedule), schedule.progress()),
             Start::Linear(linear, rng) => linear.step(cost, rng),
-            Start::Tabu(tabu, rng) => tabu.step(cost, rng),
+            Start::Tabu(tabu, rng) => tabu.step(&self.grid, rng),
             Start::Seeding { linear, generators_left, best, rng } => {
                 let ended = linear.step(cost, rng) >= 1.0;
                 linear.best.iter().for_each(|found| keep_better(best, &found.code, found.objective));

@@ -1,7 +1,8 @@
 //! The two annealing schedules: Cheng's, and the default one for words too long for tabu search.
 
-use super::walk::{Move, Schedule, Walk};
+use super::walk::{Move, Outcome, Schedule, Walk};
 use crate::family::block::code::{Word, all_ones};
+use crate::family::block::pairs::WIDTH;
 use crate::math::anneal::{temperature, tolerated_rise};
 use crate::math::random::Rng;
 use rand::RngExt;
@@ -46,6 +47,8 @@ impl Paper {
 }
 
 impl Schedule for Paper {
+    const LOOKAHEAD: usize = 1;
+
     fn propose(&mut self, walk: &Walk) -> Option<Move> {
         (self.temperature >= Self::COLD).then(|| {
             let slot = self.rng.random_range(0..walk.words.len());
@@ -55,10 +58,10 @@ impl Schedule for Paper {
         })
     }
 
-    fn record(&mut self, accepted: bool, _work: u64) {
+    fn record(&mut self, outcome: Outcome, _work: u64) {
         self.moves += 1;
         (self.acceptances, self.rejections) =
-            if accepted { (self.acceptances + 1, 0) } else { (0, self.rejections + 1) };
+            if outcome == Outcome::Rejected { (0, self.rejections + 1) } else { (self.acceptances + 1, 0) };
         if self.acceptances == 5 || self.rejections == 300 || self.moves == 1000 {
             self.temperature *= Self::COOLING;
             (self.moves, self.acceptances, self.rejections) = (0, 0, 0);
@@ -78,20 +81,35 @@ pub struct Logarithmic {
     hot: f64,
     /// The budget spent, in full coolings.
     spent: f64,
+    /// The factor, at most 1, by which the temperature is lowered to keep rises as rare as the cooling allows.
+    damping: f64,
 }
 
 impl Logarithmic {
     const MOVES: f64 = 4e6;
-    /// A cooling makes fewer moves where they would take more than this work, which is some minutes.
-    const MOST_WORK: f64 = 1.5e11;
+    /// A cooling makes fewer moves where they would take more than this work, which is about a minute.
+    const MOST_WORK: f64 = 6e10;
     const COOLINGS: [f64; 3] = [1.0 / 64.0, 1.0 / 8.0, 1.0];
     const HOT: f64 = 1.5;
     /// Warm enough to improve a given code, and too cool to melt it.
     const WARM: f64 = 0.3;
     const COLD: f64 = 0.1;
+    /// The largest share of moves that may raise the energy, as a cooling begins and ends. Where costs vary little
+    /// from pair to pair, as under block fading, the temperatures above would never freeze the code.
+    const FIRST_RISES: f64 = 0.1;
+    const LAST_RISES: f64 = 1e-3;
+    const DAMPING_RATE: f64 = 0.02;
+    const LEAST_DAMPING: f64 = 1e-6;
 
     pub fn new(length: usize, effort: f64, refines: bool, rng: Rng) -> Self {
-        Self { rng, length, effort, hot: if refines { Self::WARM } else { Self::HOT }, spent: 0.0 }
+        Self {
+            rng,
+            length,
+            effort,
+            hot: if refines { Self::WARM } else { Self::HOT },
+            spent: 0.0,
+            damping: 1.0,
+        }
     }
 
     pub fn progress(&self) -> f64 {
@@ -110,8 +128,11 @@ impl Logarithmic {
 }
 
 impl Schedule for Logarithmic {
+    const LOOKAHEAD: usize = WIDTH;
+
     fn propose(&mut self, walk: &Walk) -> Option<Move> {
-        let temperature = temperature(self.hot, Self::COLD, self.cooled()?) / walk.words.len() as f64;
+        let temperature =
+            self.damping * temperature(self.hot, Self::COLD, self.cooled()?) / walk.words.len() as f64;
         let slot = self.rng.random_range(0..walk.words.len());
         let word = if self.rng.random() {
             walk.words[slot] ^ random_flips(self.length, 1..=3, &mut self.rng)
@@ -125,7 +146,10 @@ impl Schedule for Logarithmic {
         })
     }
 
-    fn record(&mut self, _accepted: bool, work: u64) {
+    fn record(&mut self, outcome: Outcome, work: u64) {
+        let allowed = temperature(Self::FIRST_RISES, Self::LAST_RISES, self.cooled().unwrap_or(1.0));
+        let excess = f64::from(outcome == Outcome::Rose) - allowed;
+        self.damping = (self.damping * (1.0 - Self::DAMPING_RATE * excess)).clamp(Self::LEAST_DAMPING, 1.0);
         self.spent += (work as f64 / Self::MOST_WORK).max(1.0 / Self::MOVES) / self.effort;
     }
 }

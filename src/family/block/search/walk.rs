@@ -11,6 +11,8 @@ use std::collections::HashSet;
 /// or each word has moved this often.
 const FALL_BEFORE_RECOUNT: f64 = 10.0;
 const MOVES_BEFORE_RECOUNT: usize = 32;
+/// A share that grows by less than this has not risen: the word may just be an equivalent one.
+const LEVEL: f64 = 1e-3;
 
 /// A proposal: put `word` in `slot`, unless that raises the energy by more than `tolerated_rise`.
 pub struct Move {
@@ -19,12 +21,22 @@ pub struct Move {
     pub tolerated_rise: f64,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Outcome {
+    Rejected,
+    Fell,
+    Rose,
+}
+
 /// What an annealer decides.
 pub trait Schedule {
+    /// How many moves may be proposed before the first of them is settled; at most the lanes of [`Rows::first_costs`].
+    const LOOKAHEAD: usize;
+
     /// The next move, or `None` at the end.
     fn propose(&mut self, walk: &Walk) -> Option<Move>;
     /// Learns what became of the move, and the work that it took.
-    fn record(&mut self, accepted: bool, work: u64);
+    fn record(&mut self, outcome: Outcome, work: u64);
 }
 
 #[derive(Serialize, Deserialize)]
@@ -70,18 +82,36 @@ impl Walk {
     }
 
     /// Does one step's work; false once the schedule has ended.
-    pub fn step(&mut self, cost: &Cost, schedule: &mut impl Schedule) -> bool {
+    pub fn step<Plan: Schedule>(&mut self, cost: &Cost, schedule: &mut Plan) -> bool {
         let mut rows = Rows::new(cost, &self.words);
-        let mut scratch = [Vec::new(), Vec::new()];
+        let (mut moves, mut scratch) = (Vec::new(), [Vec::new(), Vec::new()]);
         while rows.work < STEP_WORK {
             if self.shares.len() < self.words.len() {
                 self.count_next(&mut rows, &mut scratch[0]);
                 continue;
             }
-            let Some(proposal) = schedule.propose(self) else { return false };
-            let before = rows.work;
-            let accepted = self.try_move(&proposal, &mut rows, &mut scratch);
-            schedule.record(accepted, rows.work - before);
+            moves.clear();
+            moves.extend((0..Plan::LOOKAHEAD).map_while(|_| schedule.propose(self)));
+            if moves.is_empty() {
+                return false;
+            }
+            let mut recorded = rows.work;
+            let first_costs = rows.first_costs(&self.words, moves.iter().map(|next| (next.slot, next.word)));
+            for (next, first_cost) in moves.iter().zip(first_costs) {
+                let Some(&share) = self.shares.get(next.slot) else { break };
+                let limit = share + next.tolerated_rise * self.words.len() as f64;
+                let new_share = if first_cost > limit {
+                    None
+                } else {
+                    self.try_move(next, limit, &mut rows, &mut scratch)
+                };
+                let outcome = match new_share {
+                    None => Outcome::Rejected,
+                    Some(new_share) if new_share > share * (1.0 + LEVEL) => Outcome::Rose,
+                    Some(_) => Outcome::Fell,
+                };
+                schedule.record(outcome, rows.work - std::mem::replace(&mut recorded, rows.work));
+            }
         }
         true
     }
@@ -95,17 +125,18 @@ impl Walk {
         }
     }
 
+    /// Makes the move, and returns the new word's share, if that is within `limit`.
     fn try_move(
         &mut self,
-        proposal: &Move,
+        next: &Move,
+        limit: f64,
         rows: &mut Rows,
         [new, old]: &mut [Vec<(usize, f64)>; 2],
-    ) -> bool {
-        let Move { slot, word, tolerated_rise } = *proposal;
-        let allowance = tolerated_rise * self.words.len() as f64;
-        let share = rows.sum(&self.words, slot, word, self.shares[slot] + allowance, new);
-        if share > self.shares[slot] + allowance {
-            return false;
+    ) -> Option<f64> {
+        let Move { slot, word, .. } = *next;
+        let share = rows.sum(&self.words, slot, word, limit, new);
+        if share > limit {
+            return None;
         }
         let leaving = self.words[slot];
         rows.sum(&self.words, slot, leaving, f64::INFINITY, old);
@@ -120,7 +151,7 @@ impl Walk {
         rows.replace(slot, word);
         self.accepted += 1;
         self.take_stock();
-        true
+        Some(share)
     }
 
     fn take_stock(&mut self) {

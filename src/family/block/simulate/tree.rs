@@ -20,9 +20,10 @@ pub struct Step {
     pub mean: Coefficient,
     pub weight: f32,
     pub offset: f32,
+    pub deviation: f32,
 }
 
-/// The filters of all words under one decoder. Under `ml` they also describe the channel: z is CN(0, 1 / `weight`).
+/// The filters of all words under one decoder. Under `ml` they also describe the channel: z is CN(0, `deviation`^2).
 pub struct Filters {
     pub alpha: Coefficient,
     samples: usize,
@@ -57,6 +58,7 @@ impl Filters {
                     gain: std::array::from_fn(|tap| coefficient(alpha * gain[tap])),
                     mean: if is_ml { coefficient(symbols.dot(&channel.means[t])) } else { [0.0; 2] },
                     weight: weight as f32,
+                    deviation: variance.sqrt() as f32,
                     offset: if is_ml { variance.ln().max(0.0) as f32 } else { 0.0 },
                 });
             }
