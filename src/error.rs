@@ -27,6 +27,13 @@ impl Error {
     }
 }
 
+/// A caught panic, in words for the user.
+pub(crate) fn panicked(panic: Box<dyn std::any::Any + Send>) -> Error {
+    let message =
+        panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+    Error::Failure(format!("internal error: {}", message.unwrap_or("a panic")))
+}
+
 /// Builds an [`Error::Input`] from format arguments.
 macro_rules! input {
     ($($message:tt)*) => { $crate::error::Error::Input(format!($($message)*)) };

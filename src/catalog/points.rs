@@ -67,6 +67,12 @@ impl Catalog {
         rows.iter().map(store).sum()
     }
 
+    /// Something cheap that changes whenever a code's curves grow.
+    pub fn curves_stamp(&self, id: &str) -> Result<String> {
+        let sql = "SELECT concat(count(*), ' ', total(frames)) FROM points WHERE code = ?";
+        Ok(self.first(sql, [id], |row| row.get(0))?.unwrap_or_default())
+    }
+
     /// Every curve of a code, simulations first, each in order of SNR.
     pub fn curves(&self, id: &str) -> Result<Vec<StoredCurve>> {
         let sql = "SELECT * FROM points WHERE code = ? ORDER BY kind DESC, params, snr, seed, shard";

@@ -50,7 +50,12 @@ pub fn lines(outcome: &Outcome) -> Vec<String> {
             let caveats = table::caveats(comparison).into_iter().map(|caveat| format!("warning: {caveat}"));
             (
                 "in one scenario, with 95% intervals".into(),
-                table::standings(comparison).lines().into_iter().chain(caveats).collect(),
+                table::standings(comparison)
+                    .lines()
+                    .into_iter()
+                    .chain(table::differences(comparison))
+                    .chain(caveats)
+                    .collect(),
             )
         }
         Outcome::Findings(findings) => {

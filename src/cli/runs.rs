@@ -254,7 +254,8 @@ impl Context {
         }
         let plans = ids.iter().map(|id| reproduce::plan(id, request.quick)).collect::<Result<Vec<_>>>()?;
         if request.detach {
-            let runs = self.lab.submit(&plans)?;
+            let runs =
+                plans.into_iter().map(|plan| self.lab.submit_experiment(plan)).collect::<Result<Vec<_>>>()?;
             return self.console.done(
                 json!({"run": runs[0], "runs": runs}),
                 format!("queued {}", counted(runs.len(), "experiment")),

@@ -70,6 +70,15 @@ impl Mark {
     }
 }
 
+impl Line {
+    /// The value between two points, interpolating its logarithm.
+    pub fn between(&self, x: f64) -> Option<f64> {
+        let pair = self.marks.windows(2).find(|pair| pair[0].x < x && x < pair[1].x)?;
+        let share = (x - pair[0].x) / (pair[1].x - pair[0].x);
+        (pair[0].y > 0.0 && pair[1].y > 0.0).then(|| pair[0].y * (pair[1].y / pair[0].y).powf(share))
+    }
+}
+
 /// Maps the values of an axis onto 0..1.
 #[derive(Clone, Copy, Debug)]
 pub struct Scale {
@@ -158,7 +167,14 @@ impl Chart {
         let lowest_sampled =
             marks().filter(|mark| mark.interval.is_some()).map(Mark::height).reduce(f64::min);
         let floor = lowest_sampled.filter(|_| self.y.log).map_or(f64::MIN, |lowest| lowest / 100.0);
-        let y = Scale::over(marks().map(|mark| mark.height().max(floor)), self.y.log);
+        // Nor does a bound above 1 say anything about a rate.
+        let ceiling = if lowest_sampled.is_some() && self.y.log { 1.0 } else { f64::MAX };
+        let heights = self.lines.iter().flat_map(|line| {
+            line.marks
+                .iter()
+                .map(move |mark| if line.dashed { mark.height().min(ceiling) } else { mark.height() })
+        });
+        let y = Scale::over(heights.map(|height| height.max(floor)), self.y.log);
         (Scale::over(marks().map(|mark| mark.x), self.x.log), y.rounded())
     }
 }

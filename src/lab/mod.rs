@@ -15,6 +15,8 @@ mod reference;
 pub mod reproduce;
 pub mod slurm;
 mod survey;
+#[cfg(test)]
+mod tests;
 mod work;
 mod worker;
 

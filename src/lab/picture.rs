@@ -3,6 +3,7 @@
 use super::job::Subject;
 use super::outcome::Curve;
 use super::{Lab, work};
+use crate::catalog::entry::Identity;
 use crate::engine::metrics::{Label, Metrics};
 use crate::engine::param::{self, Scope};
 use crate::engine::params::Params;
@@ -68,37 +69,38 @@ impl Lab {
                 );
             }
         }
-        let simulated: Vec<_> =
-            rows.iter().filter(|row| row.scope == Scope::Simulate).take(MOST_QUICK_BOUNDS).collect();
-        let bounds = simulated.into_par_iter().filter_map(|simulated| {
-            let (snr, setting) =
-                (simulated.metrics.get("snr")?, identity.setting(Scope::Analyze, &simulated.params).ok()?);
-            identity.family.check(Scope::Analyze, &setting.code, &setting.params, Some(snr)).ok()?;
-            let params = identity.spell_out(Scope::Analyze, &setting.key).with("snr", snr);
-            let stored = rows.iter().any(|row| row.scope == Scope::Analyze && row.params == params);
-            let point =
-                (!stored).then(|| work::analyzed(identity.family, &setting, snr, Effort::Quick).ok())??;
-            Some(row(Scope::Analyze, &params, point.metrics()))
-        });
-        let bounds: Vec<_> = bounds.collect();
-        Ok([rows, bounds].concat())
+        Ok(with_bounds(rows, &subject.identity, &Params::new()))
     }
 }
 
-/// The rows of one run's own curve.
+/// One run's own points for a subject, and the quick bounds that go with them.
 pub fn rows_of(curve: &Curve, scope: Scope, subject: &Subject) -> Result<Vec<Row>> {
     let (info, ranked_by) = (subject.identity.family.info(), subject.identity.shape()?.ranked_by);
     let row = |metrics: &Metrics| {
-        let params = curve
-            .swept
-            .iter()
-            .map(String::as_str)
-            .chain(["snr"])
-            .map(|key| (key, metrics.value(key).clone()))
-            .collect();
+        let keys = curve.swept.iter().map(String::as_str).chain(["snr"]);
+        let params = keys.map(|key| (key, metrics.value(key).clone())).collect();
         Row { name: curve.name.clone(), info, scope, params, metrics: metrics.clone(), ranked_by }
     };
-    Ok(curve.points.iter().map(row).collect())
+    Ok(with_bounds(curve.points.iter().map(row).collect(), &subject.identity, &subject.overrides))
+}
+
+/// Adds an analysis beside each simulated row that has none. `shared` holds the keys that the rows leave out.
+fn with_bounds(rows: Vec<Row>, identity: &Identity, shared: &Params) -> Vec<Row> {
+    let simulated: Vec<_> =
+        rows.iter().filter(|row| row.scope == Scope::Simulate).take(MOST_QUICK_BOUNDS).collect();
+    let bounds = simulated.into_par_iter().filter_map(|simulated| {
+        let snr = simulated.metrics.get("snr")?;
+        let setting = identity.setting(Scope::Analyze, &shared.merged(&simulated.params)).ok()?;
+        identity.family.check(Scope::Analyze, &setting.code, &setting.params, Some(snr)).ok()?;
+        let params = identity.spell_out(Scope::Analyze, &setting.key).with("snr", snr);
+        if rows.iter().any(|row| row.scope == Scope::Analyze && row.params == params) {
+            return None;
+        }
+        let metrics = work::analyzed(identity.family, &setting, snr, Effort::Quick).ok()?.metrics();
+        Some(Row { scope: Scope::Analyze, params, metrics, ..simulated.clone() })
+    });
+    let bounds: Vec<_> = bounds.collect();
+    [rows, bounds].concat()
 }
 
 impl Row {

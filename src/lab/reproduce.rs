@@ -103,10 +103,14 @@ pub fn experiment(id: &str) -> Result<(&'static dyn Family, Experiment)> {
     })
 }
 
+/// The title of an experiment's runs, by which they are found.
+pub fn title(id: &str, quick: bool) -> String {
+    format!("reproduce {id}{}", if quick { " --quick" } else { "" })
+}
+
 pub fn plan(id: &str, quick: bool) -> Result<Plan> {
     let id = experiment(id)?.1.id;
-    let title = format!("reproduce {id}{}", if quick { " --quick" } else { "" });
-    Ok(Plan { job: Job::Experiment { id: id.into(), quick }, title, warnings: Vec::new() })
+    Ok(Plan { job: Job::Experiment { id: id.into(), quick }, title: title(id, quick), warnings: Vec::new() })
 }
 
 impl Lab {
@@ -118,6 +122,14 @@ impl Lab {
             .into_iter()
             .rfind(|run| run.title == plan.title)
             .filter(|run| !run.state.has_ended()))
+    }
+
+    /// Queues an experiment, or the rest of an unfinished attempt at it.
+    pub(crate) fn submit_experiment(&self, plan: Plan) -> Result<RunId> {
+        match self.unfinished_run(&plan)? {
+            Some(run) => self.resume_detached(&[run.id]).map(|()| run.id),
+            None => Ok(self.submit(&[plan])?[0]),
+        }
     }
 
     pub(super) fn work_on_experiment(
@@ -147,7 +159,10 @@ impl Lab {
             match steps.take(|| self.plan_search(family.info().name, &params))? {
                 Ok(Outcome::Code { id, .. }) => ids.insert(design.name.clone(), id),
                 Ok(_) => {
-                    return Err(failure!("the search for `{}` was stopped before it had a code", design.name));
+                    return Err(failure!(
+                        "the search for `{}` was stopped before it had a code",
+                        design.name
+                    ));
                 }
                 Err(state) => return Ok(state),
             };

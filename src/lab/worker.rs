@@ -4,7 +4,7 @@ use super::work::{self, Ending, Work};
 use super::{Lab, job::Job, outcome::Outcome, plan::Plan};
 use crate::catalog::lock::{self, Lock};
 use crate::catalog::runs::{NewRun, Progress, Request, RunId, State, Status, lock_name};
-use crate::error::{Error, Result, failure};
+use crate::error::{Error, Result, failure, panicked};
 use crate::host;
 use rayon::ThreadPool;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -98,11 +98,7 @@ impl Lab {
                 job => Worker::new(self, run, job, shift)?.work(),
             }
         };
-        let ended = catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
-            let message =
-                panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-            Err(failure!("internal error: {}", message.unwrap_or("a panic")))
-        });
+        let ended = catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| Err(panicked(panic)));
         match &ended {
             Ok(state) if state.has_ended() => lock.retire(),
             Ok(_) => {}

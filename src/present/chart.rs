@@ -33,7 +33,8 @@ fn fits(area: Rect, buffer: &mut Buffer) -> bool {
 }
 
 fn style_of(line: &Line) -> Style {
-    Style::new().fg(COLOURS[line.group % COLOURS.len()])
+    // A line with no label is a guide, such as a target.
+    if line.label.is_empty() { FAINT } else { Style::new().fg(COLOURS[line.group % COLOURS.len()]) }
 }
 
 fn marker_of(line: &Line) -> char {
@@ -49,6 +50,7 @@ fn legend_entry(line: &Line, cursor: Option<f64>) -> String {
         }
         None => format!(" {}", significant(mark.y, 3)),
     });
+    let reading = reading.or_else(|| Some(format!(" ~{}", significant(line.between(cursor?)?, 2))));
     format!(
         "{} {}{}",
         if line.dashed { '┄' } else { marker_of(line) },
@@ -130,7 +132,7 @@ pub fn lines(chart: &Chart, cursor: Option<f64>, area: Rect, buffer: &mut Buffer
             );
         }
     }
-    let x_ticks = x_scale.ticks(usize::from(plot.width) / 7).into_iter();
+    let x_ticks = x_scale.ticks(usize::from(plot.width) / 5).into_iter();
     let x_ticks: Vec<_> = x_ticks
         .filter_map(|(x, label)| Some((canvas.cell_at((x_scale.place(x), 0.0))?.0 - area.x, label)))
         .collect();

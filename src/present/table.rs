@@ -2,7 +2,12 @@
 
 use crate::catalog::{listing::Summary, runs::Run};
 use crate::engine::{metrics::Metrics, param};
-use crate::lab::{compare::Comparison, outcome::Curve, picture::labelled, reproduce::Finding};
+use crate::lab::{
+    compare::{Comparison, Standing},
+    outcome::Curve,
+    picture::labelled,
+    reproduce::Finding,
+};
 use crate::text::{duration, inert, significant};
 use serde_json::Value;
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
@@ -98,16 +103,20 @@ fn decibels(value: Option<f64>, interval: Option<[f64; 2]>, signed: bool) -> Str
 }
 
 pub fn standings(comparison: &Comparison) -> Table {
+    let row = |code: &Standing| {
+        let (needed, gain) =
+            (decibels(code.snr_at_target, code.snr_ci, false), decibels(code.gain_db, code.gain_ci, true));
+        vec![code.name.clone(), significant(code.rate, 3), needed, gain]
+    };
     let needed = format!("dB for FER {:e}", comparison.target);
-    let mut heading = vec!["code", "rate", &needed, "gain, dB"];
-    heading.extend(comparison.differences.iter().map(|(key, _)| key.as_str()));
-    let rows = comparison.codes.iter().enumerate().map(|(index, code)| {
-        let figures =
-            [decibels(code.snr_at_target, code.snr_ci, false), decibels(code.gain_db, code.gain_ci, true)];
-        let differing = comparison.differences.iter().map(|(_, values)| values[index].clone());
-        [code.name.clone(), significant(code.rate, 3)].into_iter().chain(figures).chain(differing).collect()
-    });
-    Table::new(&heading, rows)
+    Table::new(&["code", "rate", &needed, "gain, dB"], comparison.codes.iter().map(row))
+}
+
+/// The keys in which the codes differ, each with its values in the order of the table.
+pub fn differences(comparison: &Comparison) -> Option<String> {
+    let keys: Vec<_> =
+        comparison.differences.iter().map(|(key, values)| format!("{key} {}", values.join(" / "))).collect();
+    (!keys.is_empty()).then(|| format!("they differ in: {}", keys.join("; ")))
 }
 
 /// What must be said beside a comparison's table.
