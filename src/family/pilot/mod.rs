@@ -102,7 +102,9 @@ impl Family for Pilot {
             return (complete, snr);
         };
         let total = to_db(Energies::new(&plan, &read, snr).total());
-        (complete.with("snr_of", "total").with("pilot_snr", Value::Null), (total * 1e4).round() / 1e4 + 0.0)
+        // These two keys only say how the energy is stated, which the total has settled.
+        let shared = complete.filtered(|key, _| !["snr_of", "pilot_snr"].contains(&key));
+        (shared, (total * 1e4).round() / 1e4 + 0.0)
     }
 
     fn portrait(&self, code: &Value, scenario: &Params, snr: f64) -> Result<Portrait> {
