@@ -24,20 +24,15 @@ pub struct Chain {
     /// Column k of G is this times C_k H.
     pub amplitude: f64,
     /// Factors on the variance of the channel, for importance sampling; none for plain sampling.
-    pub scales: &'static [f32],
+    pub scales: Vec<f32>,
     /// The taps of every row of every matrix, and how many each row has.
     taps: Vec<Tap>,
     taps_per_row: Vec<usize>,
 }
 
 impl Chain {
-    pub fn new(
-        scenario: &Scenario,
-        code: &Dispersion,
-        snr: f64,
-        scales: &'static [f32],
-        most_nodes: u64,
-    ) -> Self {
+    /// A sphere decoder gives up on a vector of frames after `search_work`, in the units of [`Self::work`].
+    pub fn new(scenario: &Scenario, code: &Dispersion, snr: f64, scales: &[f32], search_work: u64) -> Self {
         let amplitude = scenario.gain(snr).sqrt() * scenario.source.half_spacing();
         let (mut taps, mut taps_per_row) = (Vec::new(), Vec::new());
         for row in code.matrices.chunks(code.size.tx) {
@@ -52,8 +47,8 @@ impl Chain {
             }
             taps_per_row.push(taps.len() - before);
         }
-        let receiver = scenario.receiver(most_nodes);
-        Self { scenario: scenario.clone(), receiver, amplitude, scales, taps, taps_per_row }
+        let receiver = scenario.receiver(search_work / node_work(scenario.axes()));
+        Self { scenario: scenario.clone(), receiver, amplitude, scales: scales.to_vec(), taps, taps_per_row }
     }
 
     /// Roughly the vector operations that some vectors of frames take, if their searches open so many nodes.
@@ -61,7 +56,7 @@ impl Chain {
     pub fn work(&self, vectors: u64, nodes: u64) -> u64 {
         let (axes, rows) = (self.receiver.size as u64, self.receiver.rows as u64);
         let drawing = 50 * (rows + (self.scenario.size.tx * self.scenario.rx()) as u64);
-        vectors * (drawing + 3 * axes * axes * (rows + axes)) + nodes * (40 + 2 * axes)
+        vectors * (drawing + 3 * axes * axes * (rows + axes)) + nodes * node_work(self.receiver.size)
     }
 
     /// The work of one vector of frames at its worst.
@@ -69,6 +64,10 @@ impl Chain {
         let tree = 1 << self.scenario.bits().min(40);
         self.work(1, if self.receiver.rule.searches() { self.receiver.most_nodes.min(tree) } else { 0 })
     }
+}
+
+fn node_work(axes: usize) -> u64 {
+    40 + 2 * axes as u64
 }
 
 pub struct Frames<'a, S: Simd> {
@@ -88,7 +87,7 @@ impl<'a, S: Simd> Frames<'a, S> {
         let Receiver { size, rows, .. } = chain.receiver;
         Self {
             chain,
-            channel: ChannelDraws::new(simd, &chain.scenario.channel, chain.scales),
+            channel: ChannelDraws::new(simd, &chain.scenario.channel, &chain.scales),
             detector: Detector::new(simd, &chain.receiver),
             system: zeros(simd, (size + 1) * rows),
             sent: zeros(simd, size),

@@ -16,9 +16,9 @@ use fearless_simd_macros::simd;
 use rand::Rng as _;
 
 const IMPORTANCE_SCALES: &[f32] = &[1.0, 1.0 / 4.0, 1.0 / 16.0, 1.0 / 64.0];
-/// A second or two. Exact search is exponential, and this keeps the largest codes from running for ever.
-const MOST_NODES: u64 = 1 << 26;
-/// In the units of [`Chain::work`].
+/// In the units of [`Chain::work`], a second or two. Exact search is exponential, and this keeps the largest codes
+/// from running for ever.
+const SEARCH_WORK: u64 = 4_000_000_000;
 const BATCH_WORK: u64 = 10_000_000;
 const MEASURE_WORK: u64 = 1_500_000_000;
 const MEASURE_ERRORS: u64 = 10_000;
@@ -28,12 +28,12 @@ pub fn link(scenario: &Scenario, code: &Dispersion, snr: f64, importance: bool) 
         !importance || scenario.rician_k().is_some(),
         "importance: `true` cannot be used with nakagami fading (allowed: rayleigh or rician fading)"
     );
-    Ok(Chain::new(scenario, code, snr, if importance { IMPORTANCE_SCALES } else { &[] }, MOST_NODES))
+    Ok(Chain::new(scenario, code, snr, if importance { IMPORTANCE_SCALES } else { &[] }, SEARCH_WORK))
 }
 
 /// The error rates of a code, from about a second of fresh samples.
 pub fn measure(scenario: &Scenario, code: &Dispersion, snr: f64, mut rng: Rng) -> Metrics {
-    let chain = Chain::new(scenario, code, snr, &[], MOST_NODES);
+    let chain = Chain::new(scenario, code, snr, &[], SEARCH_WORK);
     let mut tally = Tally::default();
     let (mut vectors, mut nodes) = (0, 0);
     dispatch!(Level::current(), simd => {
@@ -85,7 +85,7 @@ impl<S: Simd> Simulator for Trials<'_, S> {
 
 #[simd]
 fn count_errors<S: Simd>(simd: S, frames: &mut Frames<S>, stream: &mut Rng, count: u64, tally: &mut Tally) {
-    let scales = frames.chain.scales;
+    let scales = &frames.chain.scales;
     tally.send(count, frames.chain.scenario.bits() as u64);
     tally.weight_limit = (!scales.is_empty()).then_some(scales.len() as f64);
     let mut random = Noise::new(simd, stream);

@@ -1,4 +1,4 @@
-use super::analyze::{Accuracy, Differences, UnionBound};
+use super::analyze::{Accuracy, Differences, Geometry, UnionBound};
 use super::code::{Dispersion, Size};
 use super::source::ErrorRate;
 use super::*;
@@ -171,7 +171,7 @@ fn the_bound_equals_a_sum_over_pairs_at_every_level() {
         for rate in [ErrorRate::Fer, ErrorRate::Ber] {
             let expected = plain_bound(&scenario, &code, snr, rate);
             let differences = || Differences::new(&scenario, rate);
-            assert_close(UnionBound::exact(&scenario, differences(), snr, &code), expected, 1e-6);
+            assert_close(UnionBound::exact(&scenario, differences(), snr, &code).0, expected, 1e-6);
             let mut bound =
                 UnionBound::new(&scenario, differences(), snr, Accuracy::EXACT.sharpened_to(700.0));
             for level in Level::available() {
@@ -193,9 +193,9 @@ fn ranks_and_determinants_equal_those_of_every_pair() {
         let least = pairs.map(|d| (d.adjoint() * d).determinant().re).fold(f64::MAX, f64::min);
         for level in Level::available() {
             let differences = Differences::new(&scenario, ErrorRate::Fer);
-            let (rank, determinant) = analyze::least_rank_and_determinant(level, &differences, &code);
-            assert_eq!(rank, slots.min(tx));
-            assert_close(determinant, if slots < tx { 0.0 } else { least }, 1e-9);
+            let geometry = Geometry::of(level, &differences, &code);
+            assert_eq!(geometry.rank(), slots.min(tx));
+            assert_close(geometry.min_det(tx), if slots < tx { 0.0 } else { least }, 1e-9);
         }
     }
 }

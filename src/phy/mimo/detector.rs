@@ -54,14 +54,10 @@ pub struct Receiver {
 }
 
 impl Receiver {
-    /// The r of G'G + r I. A search is exact for any r: it has one so that G may be singular, and to prune sooner.
+    /// The r of G'G + r I: the variance of the noise over that of a level. A search is exact for any r, and has
+    /// one so that G may be singular and to prune sooner.
     pub fn ridge(&self) -> f32 {
-        let noise_over_signal = 1.5 / (self.levels * self.levels - 1) as f32;
-        match self.rule {
-            Rule::Zf | Rule::ZfSic => 0.0,
-            Rule::Ml | Rule::Map if self.levels > 2 => 0.5 * noise_over_signal,
-            _ => noise_over_signal,
-        }
+        if self.rule.forces_zeros() { 0.0 } else { 1.5 / (self.levels * self.levels - 1) as f32 }
     }
 
     /// The prior's cost of each level, and what takes the ridge's r x^2 out of the metric again.
@@ -92,12 +88,13 @@ pub struct Detector<'a, S: Simd> {
 impl<'a, S: Simd> Detector<'a, S> {
     pub fn new(simd: S, receiver: &'a Receiver) -> Self {
         let size = receiver.size;
+        let sorted_rows = if receiver.rule == Rule::MmseSic { size } else { 0 };
         Self {
             receiver,
             qr: Qr::new(simd, size, receiver.rows + receiver.prior.rows.len(), receiver.ridge()),
             sphere: Sphere::new(simd, size, receiver.level_costs(), receiver.most_nodes),
             root: zeros(simd, if receiver.rule.searches() { 0 } else { size * size }),
-            cancelling: Qr::new(simd, if receiver.rule == Rule::MmseSic { size } else { 0 }, size, 0.0),
+            cancelling: Qr::new(simd, sorted_rows, sorted_rows, 0.0),
             estimates: zeros(simd, size),
             decided: zeros(simd, size),
         }
@@ -153,7 +150,10 @@ impl<'a, S: Simd> Detector<'a, S> {
         for (k, (sinr, direction)) in sinrs.iter_mut().zip(directions.chunks_exact_mut(size)).enumerate() {
             // What is left of the entry's row of W, and the column where that begins.
             let (first, left) = match rule {
-                Rule::MmseSic => (0, self.cancelling.column(k)),
+                Rule::MmseSic => {
+                    self.cancelling.copy_column(k, &mut self.estimates);
+                    (0, &self.estimates[..])
+                }
                 Rule::ZfSic => (k, &self.root[k * size + k..][..1]),
                 _ => (k, &self.root[k * size..][k..size]),
             };
@@ -168,11 +168,18 @@ impl<'a, S: Simd> Detector<'a, S> {
     #[inline(always)]
     fn factor(&mut self, simd: S, system: &[Lanes<S>]) {
         let Receiver { rule, rows, prior, .. } = self.receiver;
-        for (k, column) in system.chunks_exact(*rows).enumerate() {
-            let (observed, assumed) = self.qr.column_mut(k).split_at_mut(*rows);
-            observed.copy_from_slice(column);
-            for (entry, row) in assumed.iter_mut().zip(&prior.rows) {
-                *entry = Lanes::splat(simd, row[k]);
+        for (index, row) in self.qr.rows_mut().enumerate() {
+            match index.checked_sub(*rows) {
+                None => {
+                    for (k, entry) in row.iter_mut().enumerate() {
+                        *entry = system[k * rows + index];
+                    }
+                }
+                Some(assumed) => {
+                    for (entry, value) in row.iter_mut().zip(&prior.rows[assumed]) {
+                        *entry = Lanes::splat(simd, *value);
+                    }
+                }
             }
         }
         if rule.searches() { self.qr.factor::<true>(simd) } else { self.qr.factor::<false>(simd) }
@@ -234,8 +241,11 @@ impl<'a, S: Simd> Detector<'a, S> {
 
     #[inline(always)]
     fn order_decisions(&mut self, simd: S) {
-        for (k, row) in self.root.chunks_exact(self.receiver.size).enumerate() {
-            self.cancelling.column_mut(k).copy_from_slice(row);
+        let size = self.receiver.size;
+        for (index, row) in self.cancelling.rows_mut().enumerate() {
+            for (k, entry) in row[..size].iter_mut().enumerate() {
+                *entry = self.root[k * size + index];
+            }
         }
         self.cancelling.factor::<true>(simd);
     }

@@ -5,7 +5,7 @@
 //! so they stay exact where D is singular and the SNR is high.
 
 use super::differences::{Block, Row};
-use crate::family::ld::code::Dispersion;
+use crate::family::ld::code::{Dispersion, Size};
 use crate::family::ld::params::MOST_SIDE;
 use crate::math::Complex;
 use crate::phy::mimo::ComplexLanes;
@@ -20,8 +20,10 @@ pub type Polynomial<S> = [f64x8<S>; MOST_SIDE + 1];
 const NEGLIGIBLE: f64 = 1e-18;
 
 /// The matrices of the differences of one row, a block at a time.
-pub struct Bidiagonal<'a, S: Simd> {
-    code: &'a Dispersion,
+pub struct Bidiagonal<S: Simd> {
+    size: Size,
+    /// For each entry of D, that entry of each near matrix.
+    near: Vec<Complex>,
     /// The far symbols' part of D.
     far: Vec<Complex>,
     /// D row by row, until it is reduced.
@@ -29,8 +31,8 @@ pub struct Bidiagonal<'a, S: Simd> {
     pub path: Vec<f64x8<S>>,
 }
 
-impl<'a, S: Simd> Bidiagonal<'a, S> {
-    pub fn new(simd: S, code: &'a Dispersion, row: &Row) -> Self {
+impl<S: Simd> Bidiagonal<S> {
+    pub fn new(simd: S, code: &Dispersion, row: &Row) -> Self {
         let size = code.size;
         let mut far = vec![Complex::ZERO; size.entries()];
         for (matrix, coordinate) in
@@ -39,16 +41,18 @@ impl<'a, S: Simd> Bidiagonal<'a, S> {
             far.iter_mut().zip(matrix).for_each(|(sum, entry)| *sum += entry * coordinate);
         }
         let path = vec![f64x8::splat(simd, 0.0); (2 * size.slots).min(2 * size.tx - 1)];
-        Self { code, matrix: vec![Entry::splat(simd, 0.0, 0.0); far.len()], far, path }
+        let near_axes = code.axes() - row.coordinates.len();
+        let near =
+            (0..far.len()).flat_map(|index| code.iter().take(near_axes).map(move |matrix| matrix[index]));
+        Self { size, near: near.collect(), matrix: vec![Entry::splat(simd, 0.0, 0.0); far.len()], far, path }
     }
 
     #[simd]
     pub fn load(&mut self, simd: S, block: &Block) {
-        let entries = self.far.len();
-        for (index, (entry, far)) in self.matrix.iter_mut().zip(&self.far).enumerate() {
+        let near = self.near.chunks_exact(block.coordinates.len());
+        for ((entry, far), near) in self.matrix.iter_mut().zip(&self.far).zip(near) {
             let mut sum = Entry::splat(simd, far.re, far.im);
-            for (axis, coordinate) in block.coordinates.iter().enumerate() {
-                let near = self.code.matrices[axis * entries + index];
+            for (near, coordinate) in near.iter().zip(&block.coordinates) {
                 sum = sum.plus_scaled(
                     Entry::splat(simd, near.re, near.im),
                     f64x8::load_array_ref(simd, coordinate),
@@ -61,7 +65,7 @@ impl<'a, S: Simd> Bidiagonal<'a, S> {
     /// Fills the path. The first column is never mixed with the others.
     #[simd]
     pub fn reduce(&mut self, simd: S) {
-        let (rows, columns) = (self.code.size.slots, self.code.size.tx);
+        let (rows, columns) = (self.size.slots, self.size.tx);
         for (step, square) in self.path.iter_mut().enumerate() {
             let (row, column) = (step / 2, step.div_ceil(2));
             let corner = &mut self.matrix[row * columns + column..];

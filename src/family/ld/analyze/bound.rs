@@ -3,6 +3,7 @@
 use super::bidiagonal::{Bidiagonal, Entry, Polynomial, determinants};
 use super::contour::{self, Accuracy, Node};
 use super::differences::{Differences, Row};
+use super::geometry::Geometry;
 use super::gradient::RowGradient;
 use crate::family::ld::code::Dispersion;
 use crate::family::ld::params::MOST_SIDE;
@@ -24,6 +25,20 @@ pub struct UnionBound {
     pub level: Level,
 }
 
+/// What a pass over the differences gathers beside the bound. Both are of the differences after steering.
+#[derive(Clone, Copy, PartialEq)]
+enum Extra {
+    Nothing,
+    Gradient,
+    Geometry,
+}
+
+struct Total {
+    value: f64,
+    gradient: Vec<Complex>,
+    geometry: Geometry,
+}
+
 impl UnionBound {
     pub fn new(scenario: &Scenario, differences: Differences, snr: f64, accuracy: Accuracy) -> Self {
         let factors = scenario.size.slots.min(scenario.size.tx) * scenario.rx();
@@ -40,52 +55,64 @@ impl UnionBound {
         }
     }
 
-    pub fn exact(scenario: &Scenario, differences: Differences, snr: f64, code: &Dispersion) -> f64 {
-        let bound = Self::new(scenario, differences, snr, Accuracy::EXACT);
-        let value = bound.value(code);
+    /// The bound to full accuracy, and the code's geometry.
+    pub fn exact(
+        scenario: &Scenario,
+        differences: Differences,
+        snr: f64,
+        code: &Dispersion,
+    ) -> (f64, Geometry) {
+        let mut bound = Self::new(scenario, differences, snr, Accuracy::EXACT);
+        if scenario.channel.tx.is_identity && !bound.has_direct_path {
+            let total = bound.total(code, Extra::Geometry);
+            return (total.value, total.geometry);
+        }
+        let mut value = bound.value(code);
         // A direct path can sharpen the integrand without limit, but never beyond -ln of its value.
         let sharpness = -value.abs().max(f64::MIN_POSITIVE).ln();
         if bound.has_direct_path && sharpness > Accuracy::EXACT.sharpness {
-            Self::new(scenario, bound.differences, snr, Accuracy::EXACT.sharpened_to(sharpness)).value(code)
-        } else {
-            value
+            bound = Self::new(scenario, bound.differences, snr, Accuracy::EXACT.sharpened_to(sharpness));
+            value = bound.value(code);
         }
+        (value, Geometry::of(bound.level, &bound.differences, code))
     }
 
     pub fn value(&self, code: &Dispersion) -> f64 {
-        self.sum(&code.times(&self.steering), false).0
+        self.total(code, Extra::Nothing).value
     }
 
     /// The bound, and its derivative by the real part plus j times that by the imaginary part of each entry.
     pub fn value_and_gradient(&self, code: &Dispersion) -> (f64, Dispersion) {
         debug_assert!(!self.has_direct_path);
-        let (value, matrices) = self.sum(&code.times(&self.steering), true);
-        (value, Dispersion { size: code.size, matrices }.times(&self.steering))
+        let total = self.total(code, Extra::Gradient);
+        (total.value, Dispersion { size: code.size, matrices: total.gradient }.times(&self.steering))
     }
 
-    fn sum(&self, steered: &Dispersion, with_gradient: bool) -> (f64, Vec<Complex>) {
+    fn total(&self, code: &Dispersion, extra: Extra) -> Total {
+        let steered = &code.times(&self.steering);
         let of_row = |row: &Row| match self.differences.classes() {
-            1 => dispatch!(self.level, simd => self.row_sum::<_, false>(simd, steered, row, with_gradient)),
-            _ => dispatch!(self.level, simd => self.row_sum::<_, true>(simd, steered, row, with_gradient)),
+            1 => dispatch!(self.level, simd => self.row_total::<_, false>(simd, steered, row, extra)),
+            _ => dispatch!(self.level, simd => self.row_total::<_, true>(simd, steered, row, extra)),
         };
-        let zero = (0.0, vec![Complex::ZERO; steered.matrices.len()]);
-        self.differences.fold(zero, of_row, |(total, mut gradient), (value, part)| {
-            gradient.iter_mut().zip(part).for_each(|(sum, part)| *sum += part);
-            (total + value, gradient)
+        let nothing = Total { value: 0.0, gradient: Vec::new(), geometry: Geometry::OF_NOTHING };
+        self.differences.fold(nothing, of_row, |before, mut row| {
+            row.gradient.iter_mut().zip(before.gradient).for_each(|(sum, before)| *sum += before);
+            Total { value: before.value + row.value, geometry: before.geometry.merged(row.geometry), ..row }
         })
     }
 
     #[simd]
-    fn row_sum<S: Simd, const COMPLEX: bool>(
+    fn row_total<S: Simd, const COMPLEX: bool>(
         &self,
         simd: S,
         steered: &Dispersion,
         row: &Row,
-        with_gradient: bool,
-    ) -> (f64, Vec<Complex>) {
+        extra: Extra,
+    ) -> Total {
         let zero = f64x8::splat(simd, 0.0);
         let mut reduced = Bidiagonal::new(simd, steered, row);
-        let mut gradient = with_gradient.then(|| RowGradient::new(simd, steered.size, row));
+        let mut gradient = (extra == Extra::Gradient).then(|| RowGradient::new(simd, steered.size, row));
+        let mut geometry = Geometry::OF_NOTHING;
         let mut pairs = Pairs {
             weights: vec![zero; self.differences.classes()],
             determinant: [zero; MOST_SIDE + 1],
@@ -99,6 +126,9 @@ impl UnionBound {
                 gradient.difference.copy_from_slice(&reduced.matrix);
             }
             reduced.reduce(simd);
+            if extra == Extra::Geometry {
+                geometry.observe(simd, &reduced.path);
+            }
             pairs.direct = self.has_direct_path.then_some(reduced.path[0]);
             let path = &reduced.path[usize::from(self.has_direct_path)..];
             determinants(simd, path, &mut pairs.determinant, &mut pairs.minor);
@@ -115,7 +145,8 @@ impl UnionBound {
                 total += self.integrate::<S, COMPLEX>(simd, &pairs, None);
             }
         }
-        (total.reduce_sum(), gradient.map(|gradient| gradient.total(row)).unwrap_or_default())
+        let gradient = gradient.map(|gradient| gradient.total(row)).unwrap_or_default();
+        Total { value: total.reduce_sum(), gradient, geometry }
     }
 
     /// The weighted error probabilities of a block. `slopes` gets their derivatives by the coefficients of a, a^2, ...

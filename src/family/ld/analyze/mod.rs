@@ -10,7 +10,7 @@ mod gradient;
 pub use bound::UnionBound;
 pub use contour::Accuracy;
 pub use differences::Differences;
-pub use geometry::least_rank_and_determinant;
+pub use geometry::Geometry;
 
 use super::scenario::Scenario;
 use super::source::ErrorRate;
@@ -52,16 +52,18 @@ pub fn analyze(code: &Value, params: &Params, snr: f64, effort: Effort) -> Resul
         return Ok(metrics);
     }
     let differences = Differences::new(&scenario, ErrorRate::Fer);
-    let (rank, min_det) = least_rank_and_determinant(Level::current(), &differences, &code);
-    metrics.set("diversity", rank * scenario.rx()).set("min_det", min_det);
-    if scenario.rician_k().is_none() {
+    let geometry = if scenario.rician_k().is_some() {
+        let (bound, geometry) = UnionBound::exact(&scenario, differences, snr, &code);
+        metrics.set("union_bound", bound);
+        if !scenario.rule.searches() {
+            metrics.note("union_bound is that of ml detection: it does not bound a suboptimal detector");
+        }
+        geometry
+    } else {
         metrics.note("union_bound is not available for nakagami fading");
-        return Ok(metrics);
-    }
-    metrics.set("union_bound", UnionBound::exact(&scenario, differences, snr, &code));
-    if !scenario.rule.searches() {
-        metrics.note("union_bound is that of ml detection: it does not bound a suboptimal detector");
-    }
+        Geometry::of(Level::current(), &differences, &code)
+    };
+    metrics.set("diversity", geometry.rank() * scenario.rx()).set("min_det", geometry.min_det(code.size.tx));
     Ok(metrics)
 }
 

@@ -10,7 +10,7 @@ use crate::math::Complex;
 use crate::math::noise::Noise;
 use crate::math::random::{Rng, stream};
 use crate::math::simd::{LANES, Level, dispatch, exp};
-use crate::phy::mimo::{ComplexLanes, Lanes, Shortlist, lanes_of, zeros};
+use crate::phy::mimo::{ComplexLanes, Lanes, Shortlist, dot, lanes_of, zeros};
 use fearless_simd::{mask32x16, prelude::*, u32x16};
 use fearless_simd_macros::simd;
 use nalgebra::{DMatrix, DVector};
@@ -59,8 +59,10 @@ impl Sums {
 
     /// Adds as many of the missing frames as fit in a short step. How they are split depends on sizes alone.
     pub fn add_round(&mut self, request: Request, rng: &mut Rng) {
-        let vectors = (PIECE_WORK / request.chain.most_work()).clamp(1, MOST_VECTORS_IN_PIECE);
-        let pieces = (ROUND_WORK / (vectors * request.chain.most_work())).clamp(1, MOST_PIECES);
+        let is_scalar = matches!(request.estimator, Estimator::Score(ScoreKind::Exact));
+        let most_work = request.chain.most_work() * if is_scalar { LANES as u64 } else { 1 };
+        let vectors = (PIECE_WORK / most_work).clamp(1, MOST_VECTORS_IN_PIECE);
+        let pieces = (ROUND_WORK / (vectors * most_work)).clamp(1, MOST_PIECES);
         let (piece, missing, key) = (vectors * LANES as u64, request.frames - self.frames, rng.next_u64());
         let sample = |index: u64| {
             let request = Request { frames: piece.min(missing - index * piece), ..request };
@@ -178,7 +180,7 @@ impl<'a, S: Simd> Sampler<'a, S> {
             self.count_bit_errors(simd, total);
         }
         let (odds, errors) = (&mut self.terms.coefficients[..count], &self.scratch[..count]);
-        let rate = crate::phy::mimo::dot(simd, odds, errors) / total;
+        let rate = dot(simd, odds, errors) / total;
         let scale = total.recip() * -2.0;
         let directions = self.terms.directions.chunks_exact_mut(self.frames.sent.len());
         for (slot, (coefficient, direction)) in odds.iter_mut().zip(directions).enumerate() {

@@ -1,6 +1,7 @@
 //! What the searches share: the sphere that they move on, sampling, and the ranking of starts.
 
 use super::estimator::{Estimator, Request, Sums};
+use super::score_function::ScoreKind;
 use crate::engine::metrics::Metrics;
 use crate::family::ld::code::{Dispersion, Size};
 use crate::family::ld::frames::Chain;
@@ -14,15 +15,18 @@ use crate::phy::mimo::Rule;
 use nalgebra::DMatrix;
 use rand::RngExt;
 use rand_distr::StandardNormal;
+use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::score_function::ScoreKind;
-
 /// Deep fades cause the errors of a good code under ML, so they are drawn more often.
-const FADE_SCALES: &[f32] = &[1.0, 0.4, 0.15];
+const FADE_SCALES: [f32; 3] = [1.0, 0.4, 0.15];
+/// The scales suit up to this many paths. More paths seldom fade together, so theirs are taken nearer to 1.
+const FADE_PATHS: f32 = 3.0;
 /// A search needs only the slope, so it can give up on the rare frame with a huge tree.
-const MOST_NODES: u64 = 1 << 16;
+const SEARCH_WORK: u64 = 5_000_000;
 const RANKING_FRAMES: u64 = 50_000;
+/// A long search leaves smaller differences to tell apart, so it ranks on this share of a stage's frames.
+const RANKING_DIVISOR: u64 = 6;
 /// In the units of [`Chain::work`]. Codes too large for it are ranked on fewer frames.
 const RANKING_WORK: u64 = 1_500_000_000;
 /// The driver's own streams have small numbers.
@@ -121,11 +125,13 @@ impl Problem {
     /// The chain on which [`Self::smoothest`] works best.
     pub fn smooth_chain(&self, code: &Dispersion, snr: f64) -> Chain {
         let deepens = self.scenario.rule.searches() && self.scenario.rician_k().is_some();
-        Chain::new(&self.scenario, code, snr, if deepens { FADE_SCALES } else { &[] }, MOST_NODES)
+        let depth = (FADE_PATHS / (self.scenario.size.tx * self.scenario.rx()) as f32).min(1.0);
+        let scales = FADE_SCALES.map(|scale| scale.powf(depth));
+        Chain::new(&self.scenario, code, snr, if deepens { &scales } else { &[] }, SEARCH_WORK)
     }
 
     pub fn plain_chain(&self, code: &Dispersion) -> Chain {
-        Chain::new(&self.scenario, code, self.snr, &[], MOST_NODES)
+        Chain::new(&self.scenario, code, self.snr, &[], SEARCH_WORK)
     }
 
     /// Adds one short round of frames to a batch. Once that is complete, empties it and returns the mean error rate
@@ -160,7 +166,8 @@ impl Problem {
     }
 
     pub fn rank(&self, code: &Dispersion) -> f64 {
-        self.error_rate(code, self.snr, self.rate, RANKING_FRAMES)
+        let frames = self.iterations.saturating_mul(self.batch) / RANKING_DIVISOR;
+        self.error_rate(code, self.snr, self.rate, frames.max(RANKING_FRAMES))
     }
 
     pub fn measure(&self, code: &Dispersion, rng: Rng) -> Metrics {
@@ -173,7 +180,7 @@ impl Problem {
 }
 
 /// A running mean of the error rates of recent batches, for the live trace.
-#[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Recent {
     sum: f64,
     weight: f64,

@@ -45,7 +45,7 @@ impl Probe {
         frames: u64,
     ) -> Sums {
         let snr = if self.scenario.source.levels() == 2 { 6.0 } else { 14.0 };
-        let chain = &Chain::new(&self.scenario, code, snr, &[1.0, 0.5], 1 << 20);
+        let chain = &Chain::new(&self.scenario, code, snr, &[1.0, 0.5], 1 << 30);
         Sums::sample(
             level,
             Request { chain, estimator, rate, frames, with_gradient: true },
