@@ -66,21 +66,21 @@ fn antipodal() -> Experiment {
 
 /// Gray, M1 and both searches on one point set, against the paper's gain of its M1 labelling over Gray.
 fn labellings(experiment: Experiment, set: &str, design_snr: u32, snrs: &str, paper_gain: f64) -> Experiment {
-    let curve = |label, name| Series::analyze(label, &format!("{set}-{name}"), &format!("snr={snrs}"));
+    let curve = |label, code: &str| Series::analyze(label, code, &format!("snr={snrs}"));
     let design = |method| format!("constellation={set} method={method} snr={design_snr}");
     let gain = |series| Figure::gain(series, "Gray", "ser", 1e-3);
     let paper = paper_gain.to_string();
     experiment
-        .design(&format!("{set}-anneal"), &design("anneal"), "")
-        .design(&format!("{set}-shape"), &design("shape"), "")
-        .series(curve("Gray", "gray"))
-        .series(curve("M1", "m1"))
+        .design("anneal", &design("anneal"), "")
+        .design("shape", &design("shape"), "")
+        .series(curve("Gray", &format!("{set}-gray")))
+        .series(curve("M1", &format!("{set}-m1")))
         .series(curve("annealed", "anneal"))
         .series(curve("shaped", "shape"))
         .claim("gain of M1 over Gray at SER 1e-3, dB", &paper, gain("M1"), about_db(paper_gain))
         .claim("gain of the annealed labelling, dB", &paper, gain("annealed"), about_db(paper_gain))
         .claim(
-            "gain with the points moved too, dB",
+            "beyond the paper: gain with the points moved, dB",
             &format!("{paper} by labels alone"),
             gain("shaped"),
             paper_gain..,
@@ -181,7 +181,7 @@ fn tcm() -> Experiment {
     .claim("gain of MAP over ML at FER 1e-3, dB", "0.8", gain("MAP Gray"), about_db(0.8))
     .claim("gain of MAP with M1 labels, dB", "1.8", gain("MAP M1"), about_db(1.8))
     .claim(
-        "gain of MAP with set partitioning, dB",
+        "beyond the paper: gain with set partitioning, dB",
         "1.8 with its best labels",
         gain("MAP set partitioning"),
         1.8..,
