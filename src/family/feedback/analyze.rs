@@ -28,6 +28,9 @@ pub fn analyze(inner: &Inner, params: &Params) -> Result<Metrics> {
     if setting.optimal_snr().is_infinite() {
         metrics.note("optimal_snr is above 1e308");
     }
+    if metrics.get("ber") == Some(0.0) {
+        metrics.note("a ber shown as 0 is below 1e-308");
+    }
     if !params.is("outer", "none") || !params.is("modulation", "bpsk") {
         metrics.note("the analyzed ber is that of uncoded BPSK; simulate for this modulation and outer code");
     }

@@ -210,11 +210,12 @@ impl Concatenation {
         for (contender, waterfall) in CONTENDERS.into_iter().zip(self.waterfalls) {
             for s in [0.001, 0.1, 1.0] {
                 let label = label(contender, s);
-                let fair = if contender.0.ends_with("pam") { " (equal rate)" } else { "" };
-                let (paper, holds) = if contender == CONTENDERS[0] && s == 0.001 {
-                    (self.paper, self.holds.clone())
-                } else {
-                    ("beats the open loop", 0.0..=f64::INFINITY)
+                let is_fair = contender.0.ends_with("pam");
+                let fair = if is_fair { " (equal rate)" } else { "" };
+                let (paper, holds) = match (contender == CONTENDERS[0] && s == 0.001, is_fair) {
+                    (true, _) => (self.paper, self.holds.clone()),
+                    (_, false) => ("a gain, shrinking with s", 0.0..=f64::INFINITY),
+                    (_, true) => ("a gain; not tested there", 0.0..=f64::INFINITY),
                 };
                 experiment = experiment.series(self.series(&label, contender, waterfall, s)).claim(
                     &format!("Eb/N0 saved at FER 1e-2 by {label}{fair}, dB"),
