@@ -5,7 +5,7 @@ use crate::math::to_db;
 
 const CORRELATED: &str = "tx_corr=0.7+0.7j rx_corr=0.7+0.7j";
 const BIASED: &str = "p0=0.9 detector=map";
-const QUICK_SEARCH: &str = "restarts=2 iterations=500";
+const QUICK_SEARCH: &str = "restarts=3 iterations=700";
 
 pub fn all() -> Vec<Experiment> {
     vec![
@@ -26,12 +26,8 @@ pub fn all() -> Vec<Experiment> {
 }
 
 fn curve(label: &str, code: &str, params: &str) -> Series {
-    Series::simulate(label, code, &format!("errors=4000 max_frames=2e7 {params}")).quick("errors=300")
-}
-
-/// For codes whose frames are slow to decode.
-fn short_curve(label: &str, code: &str, params: &str) -> Series {
-    Series::simulate(label, code, &format!("errors=3000 max_frames=3e6 {params}")).quick("errors=150")
+    Series::simulate(label, code, &format!("errors=10000 max_frames=3e7 {params}"))
+        .quick("errors=1000 max_frames=3e6")
 }
 
 /// The paper says only that the new code is better; this tests that at its design point.
@@ -69,7 +65,7 @@ fn three_by_one() -> Experiment {
 
 fn three_by_two() -> Experiment {
     let experiment = Experiment::new("ld-3x2", "3x2 QPSK against TAST", "Wang 2006, Fig. 2", ("snr", "ber"))
-        .design("new-3x2", "tx=3 snr=13 restarts=4 iterations=2000", QUICK_SEARCH)
+        .design("new-3x2", "tx=3 snr=13 restarts=4 iterations=5000", QUICK_SEARCH)
         .design("random-3x2", "tx=3 snr=13 iterations=0", "")
         .series(curve("TAST", "tast-3x2", "snr=7:2:15"))
         .series(curve("new", "new-3x2", "snr=7:2:15"))
@@ -87,11 +83,11 @@ fn three_by_two_16qam() -> Experiment {
         Experiment::new("ld-3x2-16qam", "3x2 16-QAM against TAST", "Wang 2006, Fig. 3", ("snr", "ber"))
             .design(
                 "new-3x2-16qam",
-                "tx=3 modulation=16qam snr=21 restarts=1 iterations=4000",
-                "iterations=300",
+                "tx=3 modulation=16qam snr=21 restarts=1 iterations=20000",
+                "iterations=1500",
             )
-            .series(short_curve("TAST", "tast-3x2", "modulation=16qam snr=15:2:23"))
-            .series(short_curve("new", "new-3x2-16qam", "snr=15:2:23"));
+            .series(curve("TAST", "tast-3x2", "modulation=16qam snr=15:2:23"))
+            .series(curve("new", "new-3x2-16qam", "snr=15:2:23"));
     claim_gain(
         claim_fewer_errors(experiment, "better", "TAST", 21.0),
         gain_over("TAST", "ber", 1e-2),
@@ -132,10 +128,10 @@ fn four_by_one_16qam() -> Experiment {
 fn four_by_two() -> Experiment {
     let loss = Figure::gain("new", "new, 2 slots", "fer", 1e-2);
     let experiment = Experiment::new("ld-4x2", "4x2 QPSK against TAST", "Wang 2006, Fig. 6", ("snr", "ber"))
-        .design("new-4x2", "tx=4 snr=12 restarts=1 iterations=4000", "iterations=300")
+        .design("new-4x2", "tx=4 snr=12 restarts=1 iterations=20000", "iterations=1500")
         .design("new-4x2-short", "tx=4 slots=2 snr=13", QUICK_SEARCH)
-        .series(short_curve("TAST", "tast-4x2", "snr=8:1:14"))
-        .series(short_curve("new", "new-4x2", "snr=8:1:14"))
+        .series(curve("TAST", "tast-4x2", "snr=8:1:14"))
+        .series(curve("new", "new-4x2", "snr=8:1:14"))
         .series(curve("new, 2 slots", "new-4x2-short", "snr=8:1:15"))
         .claim("loss of 2 slots against 4 at FER 1e-2, dB", "under 1", loss, ..1.0);
     claim_fewer_errors(experiment, "slightly better", "TAST", 12.0)

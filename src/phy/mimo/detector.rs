@@ -227,9 +227,11 @@ impl<'a, S: Simd> Detector<'a, S> {
         self.order_decisions(simd);
         let sorted = &mut self.decided;
         for (entry, index) in sorted.iter_mut().zip(&self.cancelling.order) {
+            let mut found = self.estimates[0];
             for (k, estimate) in self.estimates.iter().enumerate() {
-                *entry = index.simd_eq(k as f32).select(*estimate, *entry);
+                found = index.simd_eq(k as f32).select(*estimate, found);
             }
+            *entry = found;
         }
         for (k, decision) in self.estimates.iter_mut().enumerate() {
             *decision = slice(unbiased(sorted[k], self.cancelling.pivots[k], ridge), levels);

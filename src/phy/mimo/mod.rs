@@ -17,7 +17,7 @@ pub use complex::ComplexLanes;
 pub use detector::{Detector, Prior, Receiver, Rule};
 pub use shortlist::Shortlist;
 
-use fearless_simd::{f32x16, prelude::*};
+use fearless_simd::{f32x16, i32x16, mask32x16, prelude::*};
 
 /// One number of each of sixteen frames.
 pub type Lanes<S> = f32x16<S>;
@@ -39,6 +39,26 @@ pub fn dot<S: Simd>(simd: S, a: &[Lanes<S>], b: &[Lanes<S>]) -> Lanes<S> {
 pub fn add_scaled<S: Simd>(sum: &mut [Lanes<S>], scale: Lanes<S>, term: &[Lanes<S>]) {
     for (sum, term) in sum.iter_mut().zip(term) {
         *sum = term.mul_add(scale, *sum);
+    }
+}
+
+/// A mask for overwriting some lanes of vectors in memory.
+///
+/// It hides from the compiler that it is a mask. Otherwise the writes become AVX2's masked stores, which on AMD
+/// processors make a whole detector two or three times slower.
+#[derive(Clone, Copy)]
+struct Blend<S: Simd>(i32x16<S>);
+
+impl<S: Simd> Blend<S> {
+    #[inline(always)]
+    fn new(mask: mask32x16<S>) -> Self {
+        Self(std::hint::black_box(mask.to_vector()))
+    }
+
+    #[inline(always)]
+    fn select(self, chosen: Lanes<S>, other: Lanes<S>) -> Lanes<S> {
+        let (chosen, other): (i32x16<S>, i32x16<S>) = (chosen.bitcast(), other.bitcast());
+        (other ^ ((chosen ^ other) & self.0)).bitcast()
     }
 }
 

@@ -3,8 +3,8 @@
 //! Forming it would square the condition number, and in single precision lose the very channels that cause errors
 //! at high SNR.
 
-use super::{Lanes, zeros};
-use fearless_simd::{mask32x16, prelude::*};
+use super::{Blend, Lanes, zeros};
+use fearless_simd::{i32x16, prelude::*};
 use fearless_simd_macros::simd;
 
 /// Keeps a singular matrix from dividing by zero.
@@ -165,9 +165,9 @@ impl<S: Simd> Qr<S> {
         height: usize,
         chosen: Lanes<S>,
     ) -> usize {
-        let mut masks = [mask32x16::splat(simd, false); COUNT];
+        let mut masks = [Blend(i32x16::splat(simd, 0)); COUNT];
         for (mask, index) in masks.iter_mut().zip(&self.order[first..][..COUNT]) {
-            *mask = index.simd_eq(chosen);
+            *mask = Blend::new(index.simd_eq(chosen));
         }
         let width = self.size + 1;
         swap_where(masks, &mut self.order, k, first);
@@ -229,7 +229,7 @@ fn for_each_row<T>(mut matrix: &mut [T], width: usize, mut visit: impl FnMut(&mu
 
 #[inline(always)]
 fn swap_where<S: Simd, const COUNT: usize>(
-    masks: [mask32x16<S>; COUNT],
+    masks: [Blend<S>; COUNT],
     row: &mut [Lanes<S>],
     k: usize,
     first: usize,

@@ -5,7 +5,7 @@
 //! need the same few paths, so they share nearly all of the work.
 
 use super::qr::Qr;
-use super::{Lanes, zeros};
+use super::{Blend, Lanes, zeros};
 use fearless_simd::{i32x16, mask32x16, prelude::*};
 use fearless_simd_macros::simd;
 
@@ -31,6 +31,7 @@ pub struct Nearest<'a, S: Simd> {
 impl<S: Simd> Leaves<S> for Nearest<'_, S> {
     #[inline(always)]
     fn reach(&mut self, inside: mask32x16<S>, cost: Lanes<S>, point: &[Lanes<S>], _: &Qr<S>) -> Lanes<S> {
+        let inside = Blend::new(inside);
         for (kept, entry) in self.point.iter_mut().zip(point) {
             *kept = inside.select(*entry, *kept);
         }
