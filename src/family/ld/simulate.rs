@@ -64,6 +64,14 @@ impl Link for Chain {
     fn simulator(&self) -> Box<dyn Simulator + '_> {
         self.simulator_at(Level::current())
     }
+
+    fn facts(&self) -> Metrics {
+        let mut facts = Metrics::default();
+        if !self.scales.is_empty() {
+            facts.note("importance sampling: rates are weighted, error counts are not; raise errors to narrow the intervals");
+        }
+        facts
+    }
 }
 
 impl Chain {

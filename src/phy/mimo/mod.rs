@@ -52,7 +52,8 @@ struct Blend<S: Simd>(i32x16<S>);
 impl<S: Simd> Blend<S> {
     #[inline(always)]
     fn new(mask: mask32x16<S>) -> Self {
-        Self(std::hint::black_box(mask.to_vector()))
+        let has_mask_registers = S::f32s::LEN == Lanes::<S>::LEN;
+        Self(if has_mask_registers { mask.to_vector() } else { std::hint::black_box(mask.to_vector()) })
     }
 
     #[inline(always)]
