@@ -136,7 +136,7 @@ fn four_by_one() -> Experiment {
 
 fn four_by_one_16qam() -> Experiment {
     wang("ld-4x1-16qam", "4x1 16-QAM against DAST", "Wang 2006, Fig. 5")
-        .design("new", "tx=4 rx=1 modulation=16qam snr=22 restarts=4 iterations=3000", QUICK_SEARCH)
+        .design("new", "tx=4 rx=1 modulation=16qam snr=22 restarts=4 iterations=3000", "")
         .series(curve("DAST", "dast-4", "modulation=16qam snr=14:2:24"))
         .series(curve("new", "new", "snr=14:2:24"))
         .fewer_errors("DAST", 22.0, "better")
