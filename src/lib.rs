@@ -15,8 +15,6 @@
 //! # Ok::<(), chanlab::Error>(())
 //! ```
 
-#![allow(dead_code, unused_imports, unused_macros)]
-
 mod catalog;
 mod cli;
 mod engine;

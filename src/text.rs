@@ -12,6 +12,11 @@ pub fn significant(value: f64, digits: usize) -> String {
     }
 }
 
+/// A round number, such as the label of an axis, without trailing zeros.
+pub fn brief(value: f64, digits: usize) -> String {
+    exact(format!("{value:.*e}", digits - 1).parse().unwrap_or(value))
+}
+
 /// The shortest text that reads back as the same number.
 pub fn exact(value: f64) -> String {
     if value == 0.0 || (1e-4..1e15).contains(&value.abs()) {

@@ -97,9 +97,7 @@ impl Identity {
     /// What the codes that this one is ranked against have in common.
     pub fn class(&self, size: &str, snr: f64) -> String {
         let (scenario, snr) = self.family.ranking_class(&self.code, &self.full_scenario(), snr);
-        let schema = self.family.info().schema(Scope::Analyze);
-        let params = schema.complete(&scenario.merged(&code_keys(self.family, &self.code)));
-        let scenario = schema.effective(&params).filtered(|key, _| schema.has_scope(key, Scope::Scenario));
+        let scenario = self.family.info().schema(Scope::Scenario).changed(&scenario);
         digest(&json!([self.family.info().name, size, scenario, (snr * 1e6).round()]))
     }
 }

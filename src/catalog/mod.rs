@@ -10,8 +10,7 @@ mod points;
 pub mod runs;
 mod upkeep;
 
-pub use codes::{Packed, Stored};
-pub use upkeep::Merged;
+pub use codes::Packed;
 
 use crate::error::{Error, Result, failure};
 use rusqlite::{Connection, ErrorCode, OptionalExtension, Transaction, TransactionBehavior};
@@ -21,6 +20,8 @@ use std::path::{Path, PathBuf};
 pub struct Catalog {
     db: Connection,
     path: PathBuf,
+    /// Why nothing can be written, if that was already plain on opening.
+    obstacle: Option<Error>,
 }
 
 impl Catalog {
@@ -35,6 +36,7 @@ impl Catalog {
 
     /// Does all of `change` or none of it. Calls may nest.
     pub fn write<T>(&self, change: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.obstacle.clone().map_or(Ok(()), Err)?;
         // Taking the write lock first lets SQLite wait for it; upgrading a read lock would fail at once.
         self.transaction(TransactionBehavior::Immediate, change)
     }

@@ -2,7 +2,7 @@
 
 use super::{Catalog, beside, lock};
 use crate::error::{Result, failure, input, require};
-use rusqlite::{Connection, OpenFlags};
+use rusqlite::{Connection, ErrorCode, OpenFlags};
 use std::path::Path;
 use std::time::Duration;
 
@@ -50,7 +50,7 @@ impl Catalog {
         // SQLite takes the empty name as a temporary file.
         let mut db = Connection::open("")?;
         original.copy_into(&mut db)?;
-        let copy = Self { db, path: original.path };
+        let copy = Self { db, path: original.path, obstacle: None };
         copy.write(|| copy.apply(MIGRATIONS))?;
         Ok(copy)
     }
@@ -67,15 +67,22 @@ impl Catalog {
         };
         let mut flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
         flags.set(OpenFlags::SQLITE_OPEN_CREATE, create);
+        let mut obstacle = None;
         let db = match Connection::open_with_flags(path, flags).and_then(ready) {
             Ok(db) => db,
             // A write-ahead log needs a file beside the catalog, which a read-only folder or a full disk refuses.
             // With no log there to miss, the catalog can still be read as it lies.
             Err(error) if is_unwritable(&error) && path.is_file() && is_empty(&beside(path, "-wal")) => {
+                let read_only = failure!("the catalog's folder is read-only, so nothing can be stored in it");
+                obstacle = Some(if error.sqlite_error_code() == Some(ErrorCode::SystemIoFailure) {
+                    error.into()
+                } else {
+                    read_only
+                });
                 let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI;
                 Connection::open_with_flags(immutable_uri(path), flags).and_then(ready)?
             }
-            Err(error) if error.sqlite_error_code() == Some(rusqlite::ErrorCode::CannotOpen) => {
+            Err(error) if error.sqlite_error_code() == Some(ErrorCode::CannotOpen) => {
                 let probe =
                     std::fs::File::options().read(true).write(true).create(create).truncate(false).open(path);
                 let cause = probe.map_or_else(|cause| cause.to_string(), |_| error.to_string());
@@ -84,7 +91,7 @@ impl Catalog {
             Err(error) => return Err(error.into()),
         };
         // Locks lie beside the real file, whichever link led to it.
-        Ok(Self { db, path: path.canonicalize().unwrap_or_else(|_| path.into()) })
+        Ok(Self { db, path: path.canonicalize().unwrap_or_else(|_| path.into()), obstacle })
     }
 
     /// The schema version; 0 for an empty file. Refuses what is not ours, or is newer than this release.
@@ -126,8 +133,10 @@ impl Catalog {
 }
 
 fn is_unwritable(error: &rusqlite::Error) -> bool {
-    use rusqlite::ErrorCode::{CannotOpen, ReadOnly};
-    matches!(error.sqlite_error_code(), Some(CannotOpen | ReadOnly))
+    matches!(
+        error.sqlite_error_code(),
+        Some(ErrorCode::CannotOpen | ErrorCode::ReadOnly | ErrorCode::SystemIoFailure)
+    )
 }
 
 fn is_empty(path: &Path) -> bool {

@@ -1,7 +1,7 @@
 //! The commands that browse and edit entries.
 
 use super::Context;
-use crate::catalog::listing::Summary;
+use crate::catalog::{entry::Entry, listing::Summary};
 use crate::error::{Result, require};
 use crate::exchange::document::entry_json;
 use crate::lab::filter::{self, Order};
@@ -38,13 +38,21 @@ impl Context {
         if self.console.json {
             return self.console.done(entry_json(&entry, &curves), String::new());
         }
+        self.console.lines(&[entry.name().to_owned()])?;
+        describe::entry(&entry, &curves)
+            .iter()
+            .try_for_each(|(heading, body)| self.print_section(heading, body))?;
+        self.print_portrait(&entry)
+    }
+
+    fn print_section(&self, heading: &str, body: &[String]) -> Result<()> {
+        let body = body.iter().map(|line| format!("  {line}"));
+        self.console.lines(&[heading.to_owned()].into_iter().chain(body).collect::<Vec<_>>())
+    }
+
+    pub(super) fn print_portrait(&self, entry: &Entry) -> Result<()> {
         let portrait = entry.identity.family.portrait(entry.code(), &entry.scenario(), entry.snr())?;
-        let mut lines = vec![entry.name().to_owned()];
-        for (heading, body) in describe::entry(&entry, &curves).into_iter().chain([("Code", portrait.lines)])
-        {
-            lines.extend([heading.to_owned()].into_iter().chain(body.iter().map(|line| format!("  {line}"))));
-        }
-        self.console.lines(&lines)?;
+        self.print_section("Code", &portrait.lines)?;
         let rows = if portrait.dots.is_empty() { 0 } else { CONSTELLATION_ROWS };
         self.console.drawing(rows, |area, buffer| chart::constellation(&portrait.dots, area, buffer))
     }

@@ -7,6 +7,7 @@ use super::args::Cli;
 use crate::engine::param::{Kind, Param, Scope};
 use crate::engine::{common, params::Params, typed};
 use crate::family::{self, Info};
+use clap::error::ErrorKind;
 use clap::{Arg, ArgMatches, Command, CommandFactory};
 use std::ffi::OsString;
 
@@ -141,6 +142,27 @@ pub fn join_switches(arguments: impl Iterator<Item = OsString>) -> Vec<OsString>
         }
     }
     joined
+}
+
+/// clap's message, and after an unknown flag those that the command does take.
+pub fn explain(error: &clap::Error, arguments: &[OsString]) -> String {
+    let message = error.to_string().trim_start_matches("error: ").trim_end().to_owned();
+    let root = command();
+    let innermost = arguments
+        .iter()
+        .skip(1)
+        .fold(&root, |command, word| command.find_subcommand(word).unwrap_or(command));
+    let known: Vec<_> = innermost.get_arguments().filter_map(Arg::get_long).collect();
+    match message.split_once("\n\nUsage:") {
+        Some((cause, _)) if error.kind() == ErrorKind::UnknownArgument && !known.is_empty() => {
+            format!(
+                "{cause}\n\n`{}` takes --{}; --help explains them",
+                innermost.get_name(),
+                known.join(", --")
+            )
+        }
+        _ => message,
+    }
 }
 
 /// The innermost command that was given: its name, and the keys that its flags set.

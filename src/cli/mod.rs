@@ -51,9 +51,9 @@ fn run() -> Result<()> {
     let (cli, matches) = match parsed {
         Ok(parsed) => parsed,
         Err(error) if error.use_stderr() => {
-            return Err(input!("{}", error.to_string().trim_start_matches("error: ").trim_end()));
+            return Err(input!("{}", flags::explain(&error, &arguments)));
         }
-        Err(help) => return Ok(help.print().unwrap_or_default()),
+        Err(help) => return help.print().or(Ok(())),
     };
     let (innermost, flags) = flags::given(&matches);
     let catalog_flag =

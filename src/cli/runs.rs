@@ -131,7 +131,13 @@ impl Context {
 
     fn print_result(&self, run: RunId) -> Result<()> {
         let outcome = self.result_of(run)?;
-        report::print(&self.console, &outcome, || self.lab.outcome_json(run, &outcome))
+        report::print(&self.console, &outcome, || self.lab.outcome_json(run, &outcome))?;
+        match outcome {
+            Outcome::Code { id, .. } if !self.console.json => {
+                self.print_portrait(&self.lab.catalog.entry(&id)?)
+            }
+            _ => Ok(()),
+        }
     }
 
     fn watch(&self, id: RunId) -> Result<Run> {

@@ -1,6 +1,6 @@
 //! A chart as data. The SVG writer and the terminal both draw this.
 
-use crate::text::significant;
+use crate::text::brief;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -144,7 +144,7 @@ impl Scale {
         let step = step.unwrap_or(decade);
         let digits =
             (high.abs().max(low.abs()).log10().floor() - step.log10().floor()).clamp(0.0, 14.0) as usize + 1;
-        multiples(low, high, step).map(|value| (value, significant(value, digits))).collect()
+        multiples(low, high, step).map(|value| (value, brief(value, digits))).collect()
     }
 
     /// The faint lines at 2 to 9 times each decade, if there is room for them.

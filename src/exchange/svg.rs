@@ -3,7 +3,7 @@
 //! Written directly, because plotting crates lack superscript exponents and upper-limit marks.
 
 use super::chart::{Axis, Chart, HeatMap, Line, Picture, Scale};
-use crate::text::{inert, significant};
+use crate::text::{brief, inert};
 
 const WIDTH: f64 = 640.0;
 const LEFT: f64 = 72.0;
@@ -64,7 +64,12 @@ fn number(label: &str) -> String {
 fn frame(x: &Axis, y: &Axis, right: f64) -> String {
     let title = |axis: &Axis| {
         let full = format!("{}: {}", axis.name, axis.meaning);
-        escaped(if axis.meaning.is_empty() { &axis.name } else { &full })
+        escaped(match axis.name.as_str() {
+            "fer" => "Frame error rate",
+            "ber" => "Bit error rate",
+            name if axis.meaning.is_empty() => name,
+            _ => &full,
+        })
     };
     let fitted = |title: String, room: f64| {
         format!("<tspan font-size=\"{:.1}\">{title}</tspan>", (2.0 * room / title.len() as f64).min(13.0))
@@ -198,10 +203,10 @@ fn heat(map: &HeatMap) -> String {
         }
     }
     for (column, x) in map.xs.iter().enumerate().step_by(map.xs.len().div_ceil(8)) {
-        svg += &text(left_of(column) + width / 2.0, BOTTOM + 18.0, "middle", &number(&significant(*x, 4)));
+        svg += &text(left_of(column) + width / 2.0, BOTTOM + 18.0, "middle", &number(&brief(*x, 4)));
     }
     for (row, y) in map.ys.iter().enumerate().step_by(map.ys.len().div_ceil(14)) {
-        svg += &text(LEFT - 6.0, top_of(row) + height / 2.0 + 4.0, "end", &number(&significant(*y, 4)));
+        svg += &text(LEFT - 6.0, top_of(row) + height / 2.0 + 4.0, "end", &number(&brief(*y, 4)));
     }
     let step = PLOT_HEIGHT / BAR_STEPS as f64;
     for index in 0..BAR_STEPS {

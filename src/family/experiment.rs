@@ -38,8 +38,7 @@ pub struct Series {
     /// `key=values`, as for `--sweep`, or empty.
     pub sweep: String,
     pub quick: String,
-    /// This series' own x and y, where they are not the experiment's axes. With another x it is not drawn.
-    pub x: Option<&'static str>,
+    /// The metric to draw, where it is not that of the experiment's axis.
     pub y: Option<&'static str>,
 }
 
@@ -133,11 +132,16 @@ pub fn about_db(db: f64) -> std::ops::RangeInclusive<f64> {
     db - slack..=db + slack
 }
 
+/// What a figure that is stated to a tenth of a dB is taken to mean: it was read off a plot, so within 0.25 dB.
+pub fn stated_db(db: f64) -> std::ops::RangeInclusive<f64> {
+    db - 0.25..=db + 0.25
+}
+
 impl Series {
     pub fn simulate(label: &str, code: &str, params: &str) -> Self {
         let (sweep, quick) = Default::default();
         let (label, codes, params) = (label.into(), vec![code.into()], params.into());
-        Self { label, scope: Scope::Simulate, codes, params, sweep, quick, x: None, y: None }
+        Self { label, scope: Scope::Simulate, codes, params, sweep, quick, y: None }
     }
 
     pub fn analyze(label: &str, code: &str, params: &str) -> Self {
@@ -150,10 +154,6 @@ impl Series {
 
     pub fn quick(self, quick: &str) -> Self {
         Self { quick: quick.into(), ..self }
-    }
-
-    pub fn x(self, key: &'static str) -> Self {
-        Self { x: Some(key), ..self }
     }
 
     pub fn y(self, metric: &'static str) -> Self {

@@ -4,7 +4,7 @@ use super::plan;
 use crate::catalog::entry::Entry;
 use crate::engine::param::{Kind, Scope};
 use crate::engine::{params::Params, schema::Schema};
-use crate::text::shell_word;
+use crate::text::{inert, shell_word};
 
 /// `taps=2 snr=0:2:10`, for titles.
 pub fn pairs(schema: &Schema, params: &Params) -> String {
@@ -47,7 +47,8 @@ pub fn repeat(entry: &Entry) -> Option<String> {
     let schema = entry.identity.family.info().schema(Scope::Search);
     if origin["cut"].is_object() || origin["init"].is_object() {
         // Only the catalog knows where the search was cut short, or what it started from.
-        return Some(command("rerun", &[entry.name().into()], schema, &Params::new(), &[]));
+        let name = if inert(entry.name()) == entry.name() { entry.name() } else { entry.id() };
+        return Some(command("rerun", &[name.into()], schema, &Params::new(), &[]));
     }
     let params =
         schema.effective(&params).filtered(|key, _| !["name", "tag", "threads", "time_limit"].contains(&key));

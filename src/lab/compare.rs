@@ -10,6 +10,7 @@ use crate::engine::param::{self, Kind, Param, Scope};
 use crate::engine::params::Params;
 use crate::error::{Result, input, require};
 use crate::exchange::chart::Mark;
+use crate::math::to_db;
 use crate::text::significant;
 use serde::{Deserialize, Serialize};
 
@@ -128,6 +129,10 @@ impl Lab {
                     cases[0].subject.label
                 ));
             }
+            let extra = overhead(case, needed)? - overhead(&cases[0], baseline)?;
+            if extra.abs() > 0.005 {
+                warnings.push(format!("unequal energy: beyond what `snr` counts, `{label}` spends {extra:+.2} dB against the first code"));
+            }
             if let Some(kind) = points.iter().find_map(|point| point.facts.label("fer")) {
                 warnings.push(format!("the curve of `{label}` is {}", kind.name()));
             }
@@ -145,6 +150,13 @@ impl Lab {
         }
         Ok(Comparison { target, codes, differences: differences(&cases), warnings })
     }
+}
+
+/// The energy that Eb/N0 counts and the SNR does not, such as that of pilots, in dB.
+fn overhead(case: &Case, needed: Option<Estimate>) -> Result<f64> {
+    let snr = needed.map_or(case.subject.design_snr, |needed| needed.value);
+    Ok(case.family().ebn0(&case.setting.code, &case.setting.params, snr)? - snr
+        + to_db(case.setting.shape.rate))
 }
 
 /// Why a curve gives no SNR at the target.

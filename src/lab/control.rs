@@ -2,6 +2,7 @@
 
 use super::worker::Shift;
 use super::{Lab, Monitor};
+use crate::catalog::lock::Lock;
 use crate::catalog::runs::{Request, Run, RunId, State};
 use crate::error::{Result, input, require};
 use std::time::{Duration, Instant};
@@ -42,8 +43,10 @@ impl Lab {
         })?;
         match lock {
             Some(lock) if has_work => self.work_on(id, lock, Shift::foreground(monitor)).map(drop),
-            Some(lock) => Ok(lock.retire()),
-            None => Ok(()),
+            ended => {
+                ended.into_iter().for_each(Lock::retire);
+                Ok(())
+            }
         }
     }
 
@@ -56,7 +59,8 @@ impl Lab {
             .claim(id)?
             .ok_or_else(|| input!("run {id} is already running; `chanlab wait {id}` watches it"))?;
         if self.catalog.run_row(id)?.state.has_ended() {
-            return Ok(lock.retire());
+            lock.retire();
+            return Ok(());
         }
         self.catalog.clear_request(id)?;
         monitor.started(id);

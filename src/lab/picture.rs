@@ -5,7 +5,7 @@ use super::outcome::Curve;
 use super::{Lab, work};
 use crate::catalog::entry::Identity;
 use crate::engine::metrics::{Label, Metrics};
-use crate::engine::param::{self, Scope};
+use crate::engine::param::Scope;
 use crate::engine::params::Params;
 use crate::error::{Result, input, require};
 use crate::exchange::chart::{Axis, Chart, HeatMap, Line, Mark, Picture};
@@ -26,7 +26,11 @@ pub struct Row {
     /// All that tells it from other rows of its name, `snr` included.
     params: Params,
     metrics: Metrics,
+    /// The keys that are neither the code's own nor asked for, which its label must own up to.
+    departures: Params,
     ranked_by: &'static str,
+    /// Beside a simulated rate an analysis shows only what its family says belongs there.
+    beside_simulation: bool,
 }
 
 /// What to draw; whatever is not set is chosen from the rows.
@@ -43,19 +47,24 @@ impl Lab {
     pub(crate) fn rows(&self, subject: &Subject) -> Result<Vec<Row>> {
         let (identity, wanted) = (&subject.identity, &subject.overrides);
         let (info, ranked_by) = (identity.family.info(), identity.shape()?.ranked_by);
-        let row = |scope, params: &Params, metrics: Metrics| Row {
+        let row = |scope, params: &Params, departures: &Params, metrics: Metrics| Row {
             name: subject.label.clone(),
             info,
             scope,
             params: params.clone().with("snr", metrics.get("snr")),
             metrics,
+            departures: departures.clone(),
             ranked_by,
+            beside_simulation: false,
         };
         let mut rows = Vec::new();
         for curve in self.catalog.curves(&subject.id)? {
             let params = identity.spell_out(curve.scope, &curve.key);
             let is_idle =
-                |key| info.schema(curve.scope).find(key).is_none_or(|param| !param.applies(&params));
+                |key: &str| info.schema(curve.scope).find(key).is_none_or(|param| !param.applies(&params));
+            let own = identity.spell_out(curve.scope, &identity.setting(curve.scope, &Params::new())?.key);
+            let departures =
+                params.filtered(|key, value| own.get(key) != value && !wanted.has(key) && !is_idle(key));
             if wanted.iter().all(|(key, value)| !params.has(key) || params.get(key) == value || is_idle(key))
             {
                 let at_wanted_snr =
@@ -65,7 +74,7 @@ impl Lab {
                         .points
                         .iter()
                         .filter(|point| at_wanted_snr(point.snr))
-                        .map(|point| row(curve.scope, &params, point.metrics())),
+                        .map(|point| row(curve.scope, &params, &departures, point.metrics())),
                 );
             }
         }
@@ -79,7 +88,16 @@ pub fn rows_of(curve: &Curve, scope: Scope, subject: &Subject) -> Result<Vec<Row
     let row = |metrics: &Metrics| {
         let keys = curve.swept.iter().map(String::as_str).chain(["snr"]);
         let params = keys.map(|key| (key, metrics.value(key).clone())).collect();
-        Row { name: curve.name.clone(), info, scope, params, metrics: metrics.clone(), ranked_by }
+        Row {
+            name: curve.name.clone(),
+            info,
+            scope,
+            params,
+            metrics: metrics.clone(),
+            departures: Params::new(),
+            ranked_by,
+            beside_simulation: false,
+        }
     };
     Ok(with_bounds(curve.points.iter().map(row).collect(), &subject.identity, &subject.overrides))
 }
@@ -100,7 +118,8 @@ fn with_bounds(rows: Vec<Row>, identity: &Identity, shared: &Params) -> Vec<Row>
         Some(Row { scope: Scope::Analyze, params, metrics, ..simulated.clone() })
     });
     let bounds: Vec<_> = bounds.collect();
-    [rows, bounds].concat()
+    let beside_simulation = rows.iter().any(|row| row.scope == Scope::Simulate);
+    rows.into_iter().chain(bounds).map(|row| Row { beside_simulation, ..row }).collect()
 }
 
 impl Row {
@@ -108,7 +127,8 @@ impl Row {
     fn shown<'a>(&'a self, y: &'a str) -> Vec<&'a str> {
         let companions =
             self.info.companions.iter().filter(|(rate, _)| *rate == y).map(|(_, metric)| *metric);
-        let is_rate = ["fer", "ber"].contains(&y);
+        let is_rate =
+            ["fer", "ber"].contains(&y) && (self.beside_simulation || self.metrics.get(y).is_none());
         let keys: Vec<_> =
             if self.scope == Scope::Analyze && is_rate { companions.collect() } else { vec![y] };
         keys.into_iter().filter(|key| self.metrics.get(key).is_some()).collect()
@@ -228,7 +248,8 @@ fn chart(rows: &[&Row], x: &str, y: &str) -> Chart {
         let first = group[0];
         let siblings = || groups.iter().map(|group| group[0]).filter(|other| other.name == first.name);
         let telling = first.rest(&[x]).filtered(|key, value| {
-            siblings().any(|other| other.params.has(key) && other.params.get(key) != value)
+            first.departures.has(key)
+                || siblings().any(|other| other.params.has(key) && other.params.get(key) != value)
         });
         let name = format!("{} {}", first.name, telling.summary()).trim_end().to_owned();
         let colour = names.iter().position(|known| *known == name).unwrap_or(names.len());
@@ -310,15 +331,11 @@ fn heat_map(rows: &[&Row], axes: [&str; 2], y: &str) -> Option<HeatMap> {
         cells[place(&ys, axes[1])?][place(&xs, axes[0])?] =
             mark(0.0, &row.metrics, metric).map(|mark| mark.height());
     }
-    let at = first
-        .rest(&axes)
-        .iter()
-        .find(|(key, _)| *key == "snr")
-        .map(|(_, snr)| format!(" at {} dB", param::show(snr)));
+    let fixed = first.rest(&axes).filtered(|key, _| key == "snr" || first.departures.has(key));
     let axis = |key| key_axis(&[first.info], key, std::iter::empty());
     Some(HeatMap {
         title: labelled(
-            &format!("{metric} of {}{}", first.name, at.unwrap_or_default()),
+            format!("{metric} of {} {}", first.name, fixed.summary()).trim_end(),
             metric,
             first.metrics.label(metric),
         ),

@@ -297,13 +297,7 @@ impl Measured<'_> {
         };
         let (x, y) = self.experiment.axes;
         let (mut lines, mut subjects) = (Vec::new(), Vec::new());
-        for (series, curve) in self
-            .experiment
-            .series
-            .iter()
-            .zip(self.curves)
-            .filter(|(series, _)| series.x.is_none_or(|own| own == x))
-        {
+        for (series, curve) in self.experiment.series.iter().zip(self.curves) {
             let metric = series.y.unwrap_or(y);
             let marks = self.marks(&series.label, metric);
             let label = curve.points.iter().find_map(|point| point.label(metric));
@@ -332,12 +326,10 @@ impl Measured<'_> {
     }
 
     fn marks(&self, label: &str, metric: &str) -> Vec<Mark> {
-        let Some((series, curve)) =
-            self.experiment.series.iter().zip(self.curves).find(|(series, _)| series.label == label)
-        else {
+        let Some(curve) = self.curves.iter().find(|curve| curve.name == label) else {
             return Vec::new();
         };
-        let x = series.x.unwrap_or(self.experiment.axes.0);
+        let x = self.experiment.axes.0;
         let mut marks: Vec<_> =
             curve.points.iter().filter_map(|point| mark(point.get(x)?, point, metric)).collect();
         marks.sort_by(|a, b| a.x.total_cmp(&b.x));

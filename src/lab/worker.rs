@@ -15,7 +15,7 @@ use std::time::{Duration, Instant};
 /// How often the worker looks for signals and requests.
 const GLANCE: Duration = Duration::from_millis(40);
 /// Seconds between checkpoints: short at first, so that a live chart starts at once.
-const COMMIT_SECONDS: std::ops::RangeInclusive<f64> = 0.2..=2.0;
+const COMMIT_SECONDS: std::ops::RangeInclusive<f64> = 0.05..=2.0;
 
 /// Whoever waits for a run.
 pub trait Monitor {

@@ -1,6 +1,8 @@
 //! Mathematics that knows nothing of links or runs.
 
+pub mod aligned;
 pub mod anneal;
+pub mod cholesky;
 pub mod interval;
 pub mod lbfgs;
 pub mod noise;

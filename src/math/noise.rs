@@ -3,7 +3,6 @@
 use super::random::Rng;
 use super::simd::{LANES, cos_sin, ln};
 use fearless_simd::{f32x16, i32x16, prelude::*, u32x16};
-use fearless_simd_macros::simd;
 use rand::Rng as _;
 
 const TWO_TO_MINUS_31: f32 = 1.0 / 2_147_483_648.0;
@@ -19,8 +18,10 @@ impl<S: Simd> Noise<S> {
     /// Seeds every lane from a scalar stream.
     #[inline(always)]
     pub fn new(simd: S, stream: &mut Rng) -> Self {
-        let words: [[u32; LANES]; 4] = std::array::from_fn(|_| std::array::from_fn(|_| stream.next_u32()));
-        Self { state: words.map(|lanes| lanes.simd_into(simd)) }
+        let mut words = [[0; LANES]; 4];
+        words.as_flattened_mut().fill_with(|| stream.next_u32());
+        let [a, b, c, d] = words;
+        Self { state: [a.simd_into(simd), b.simd_into(simd), c.simd_into(simd), d.simd_into(simd)] }
     }
 
     /// 32 random bits a lane.
@@ -73,21 +74,6 @@ impl<S: Simd> Noise<S> {
         let (cos, sin) = cos_sin(self.bits());
         (radius * cos, radius * sin)
     }
-
-    /// Fills a slice of any length with independent N(0, `variance`) numbers.
-    #[simd]
-    pub fn fill_normal(&mut self, _: S, variance: f32, values: &mut [f32]) {
-        let mut local = Self { state: self.state };
-        let (pairs, rest) = values.as_chunks_mut::<{ 2 * LANES }>();
-        let mut last = [[0.0; 2 * LANES]];
-        for pair in pairs.iter_mut().chain(&mut last[..usize::from(!rest.is_empty())]) {
-            let (first, second) = local.normal_pair(variance);
-            first.store_slice(&mut pair[..LANES]);
-            second.store_slice(&mut pair[LANES..]);
-        }
-        rest.copy_from_slice(&last[0][..rest.len()]);
-        *self = local;
-    }
 }
 
 #[cfg(test)]
@@ -95,6 +81,7 @@ mod tests {
     use super::*;
     use crate::math::simd::{Level, dispatch};
     use crate::math::{q_function, random::stream};
+    use fearless_simd_macros::simd;
     use rand::SeedableRng;
 
     #[track_caller]
@@ -114,11 +101,21 @@ mod tests {
         }
     }
 
+    #[simd]
+    fn gaussians<S: Simd>(simd: S, variance: f32) -> Vec<f32> {
+        let mut noise = Noise::new(simd, &mut stream(&[2]));
+        let mut values = Vec::new();
+        for _ in 0..125_000 {
+            let (first, second) = noise.normal_pair(variance);
+            values.extend(first.iter().chain(second.iter()));
+        }
+        values
+    }
+
     #[test]
     fn gaussians_follow_the_normal_law_at_every_level() {
         for level in Level::available() {
-            let mut values = vec![0.0; 4_000_005];
-            dispatch!(level, simd => Noise::new(simd, &mut stream(&[2])).fill_normal(simd, 4.0, &mut values));
+            let values = dispatch!(level, simd => gaussians(simd, 4.0));
             for sigmas in [0.0, 0.3, 1.0, 2.0, 3.0, 4.0] {
                 let expected = q_function(sigmas) * values.len() as f64;
                 assert_count(values.iter().filter(|&&x| f64::from(x) > 2.0 * sigmas).count(), expected);

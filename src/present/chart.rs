@@ -4,7 +4,7 @@ use super::canvas::Canvas;
 use super::theme::{ACCENT, COLOURS, FAINT, MARKERS, SHADES, STRONG};
 use crate::exchange::chart::{Chart, HeatMap, Line, Mark, Picture, Scale};
 use crate::family::Dot;
-use crate::text::{inert, significant};
+use crate::text::{brief, inert, significant};
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 use ratatui::style::{Color, Style};
@@ -111,7 +111,7 @@ pub fn lines(chart: &Chart, cursor: Option<f64>, area: Rect, buffer: &mut Buffer
         put(buffer, area, (margin - 1, row), "│", FAINT);
     }
     put(buffer, area, (margin - 1, height), &format!("└{}", "─".repeat(plot.width.into())), FAINT);
-    let title = cursor.map_or(chart.x.name.clone(), |x| format!("{} = {}", chart.x.name, significant(x, 5)));
+    let title = cursor.map_or(chart.x.name.clone(), |x| format!("{} = {}", chart.x.name, brief(x, 5)));
     put(
         buffer,
         area,
@@ -170,7 +170,8 @@ fn curves(chart: &Chart, (x_scale, y_scale): (Scale, Scale), canvas: &mut Canvas
         .filter(|line| !line.label.is_empty() && (!line.dashed || line.marks.len() == 1))
     {
         // Markers on every point of a dense curve would hide it.
-        let stride = line.marks.len().div_ceil(usize::from(canvas.area.width) / 3 + 1).max(1);
+        let spacing = if line.marks.iter().any(|mark| mark.interval.is_some()) { 3 } else { 8 };
+        let stride = line.marks.len().div_ceil(usize::from(canvas.area.width) / spacing + 1).max(1);
         let shown =
             line.marks.iter().enumerate().filter(|(index, mark)| index % stride == 0 || Mark::is_limit(mark));
         for (_, mark) in shown {
@@ -193,7 +194,7 @@ fn heat(map: &HeatMap, area: Rect, buffer: &mut Buffer) {
     }
     let scale = map.scale();
     let band = |value: f64| ((scale.place(value) * SHADES.len() as f64) as usize).min(SHADES.len() - 1);
-    let y_labels: Vec<_> = map.ys.iter().map(|y| significant(*y, 3)).collect();
+    let y_labels: Vec<_> = map.ys.iter().map(|y| brief(*y, 4)).collect();
     let margin = (y_labels.iter().map(String::len).max().unwrap_or(0) as u16 + 1).min(area.width / 3);
     let key: Vec<_> = (0..SHADES.len())
         .map(|band| format!("{} <{} ", SHADES[band], significant(scale.value_at((band + 1) as f64 / 5.0), 2)))
@@ -222,7 +223,7 @@ fn heat(map: &HeatMap, area: Rect, buffer: &mut Buffer) {
         buffer,
         area,
         height + 1,
-        map.xs.iter().enumerate().map(|(index, x)| (centre(index), significant(*x, 3))),
+        map.xs.iter().enumerate().map(|(index, x)| (centre(index), brief(*x, 4))),
     );
     put(
         buffer,

@@ -87,7 +87,10 @@ pub fn points(curve: &Curve) -> Table {
         };
         labelled(&name, key, curve.points.iter().find_map(|point| point.label(key)))
     };
-    let rows = curve.points.iter().map(|point| keys.iter().map(|key| figure(point, key)).collect());
+    let is_given = |key: &str| key == "snr" || curve.swept.iter().any(|swept| swept == key);
+    let cell =
+        |point: &Metrics, key| if is_given(key) { param::show(point.value(key)) } else { figure(point, key) };
+    let rows = curve.points.iter().map(|point| keys.iter().map(|key| cell(point, key)).collect());
     Table([keys.iter().map(heading).collect()].into_iter().chain(rows).collect())
 }
 

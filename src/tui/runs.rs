@@ -49,8 +49,6 @@ struct Loaded {
     run: Run,
     picture: Option<Picture>,
     result: Vec<String>,
-    /// The ids of the codes that it found or measured, and the name of the first.
-    codes: (Vec<String>, String),
 }
 
 impl Screen {
@@ -98,12 +96,8 @@ fn trace_chart(trace: &[[f64; 2]], objective: &str) -> Option<Picture> {
 fn load(lab: &Lab, run: Run) -> Result<Loaded> {
     let progress = lab.catalog.progress(run.id)?;
     let outcome = Outcome::from_stored(progress.outcome)?;
-    let mut loaded = Loaded {
-        picture: trace_chart(&progress.trace, &run.status.objective),
-        result: Vec::new(),
-        codes: Default::default(),
-        run,
-    };
+    let mut loaded =
+        Loaded { picture: trace_chart(&progress.trace, &run.status.objective), result: Vec::new(), run };
     if let Job::Measure(job) = lab.catalog.job(loaded.run.id)? {
         let rows = outcome
             .curves()
@@ -112,16 +106,13 @@ fn load(lab: &Lab, run: Run) -> Result<Loaded> {
             .map(|(curve, subject)| picture::rows_of(curve, job.scope, subject));
         let rows = rows.collect::<Result<Vec<_>>>()?.concat();
         loaded.picture = picture::draw(&rows, &View::default()).ok();
-        loaded.codes =
-            (job.subjects.iter().map(|subject| subject.id.clone()).collect(), job.subjects[0].label.clone());
     }
     match outcome {
-        Outcome::Code { id, name, is_new, .. } => {
+        Outcome::Code { name, is_new, .. } => {
             loaded.result = vec![format!(
                 "{} {name}: enter shows it, s simulates it",
                 if is_new { "stored" } else { "found again" }
             )];
-            loaded.codes = (vec![id], name);
         }
         Outcome::Comparison(comparison) => {
             loaded.result = [table::standings(&comparison).lines(), table::caveats(&comparison)].concat()
@@ -157,9 +148,7 @@ impl App {
 
     pub fn act_on_runs(&mut self, action: Action) {
         let Some(id) = self.runs.selected().map(|run| run.id) else { return };
-        let loaded = self.runs.loaded.as_ref().filter(|loaded| loaded.run.id == id);
-        let ((codes, name), slurm) =
-            (loaded.map(|loaded| loaded.codes.clone()).unwrap_or_default(), self.slurm);
+        let slurm = self.slurm;
         match action {
             Action::Move(step) => self.runs.cursor.step(step, self.runs.all.len()),
             Action::Pause => self.edit(move |lab| lab.pause(id).map(|()| format!("pausing run {id}"))),
@@ -187,15 +176,35 @@ impl App {
                 };
                 self.background.run(Lane::Edit, form, Self::open_form);
             }
-            _ if codes.is_empty() => self.say(Err(input!("run {id} has no code in the catalog yet"))),
-            Action::Simulate => self.open_measurement(Scope::Simulate, codes),
-            Action::Export => self.open_form(Ok(Form::export(codes, &name))),
-            Action::Open => {
-                self.entries.reveal(&codes[0]);
-                self.tab = Tab::Catalog;
+            Action::Simulate | Action::Export | Action::Open => {
+                self.background.run(
+                    Lane::Edit,
+                    move |lab| codes_of(lab, id),
+                    move |app, codes| match (codes, action) {
+                        (Err(error), _) => app.say(Err(error)),
+                        (Ok((ids, _)), Action::Simulate) => app.open_measurement(Scope::Simulate, ids),
+                        (Ok((ids, name)), Action::Export) => app.open_form(Ok(Form::export(ids, &name))),
+                        (Ok((ids, _)), _) => {
+                            app.entries.reveal(&ids[0]);
+                            app.act(Action::Go(Tab::Catalog));
+                        }
+                    },
+                );
             }
             _ => {}
         }
+    }
+}
+
+/// The ids of the codes that a run found or measured, and the name of the first.
+fn codes_of(lab: &Lab, run: RunId) -> Result<(Vec<String>, String)> {
+    match (lab.catalog.job(run)?, lab.outcome(run)?) {
+        (_, Outcome::Code { id, name, .. }) => Ok((vec![id], name)),
+        (Job::Measure(job), _) if !job.subjects.is_empty() => Ok((
+            job.subjects.iter().map(|subject| subject.id.clone()).collect(),
+            job.subjects[0].label.clone(),
+        )),
+        _ => Err(input!("run {run} has stored no code")),
     }
 }
 

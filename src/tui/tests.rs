@@ -187,7 +187,7 @@ fn runs_screen() {
 #[test]
 fn experiments_screen() {
     let mut rig = Rig::new(|lab| {
-        drop(lab.run_here(&reproduce::plan("mapping-antipodal", true).unwrap(), &Silent).unwrap())
+        lab.run_here(&reproduce::plan("mapping-antipodal", true).unwrap(), &Silent).unwrap();
     });
     rig.press(&format!("4{}", "j".repeat(16))).snapshot("experiments");
 }
@@ -229,7 +229,7 @@ fn random_keys_and_sizes_cause_no_panic() {
             0 => rig.send(Event::Mouse(click)),
             1 => rig.send(Event::Paste("a\n\u{1b}[2J漢".into())),
             _ if key == '⏎' && rig.screen(80, 24).contains("enter export") => {}
-            _ => drop(rig.press(&key.to_string())),
+            _ => rig.send(Event::Key(key_code(key).into())),
         }
         let most = *[4, 30, 200].choose(&mut rng).unwrap();
         let screen = rig.screen(rng.random_range(1..most), rng.random_range(1..most.min(60)));

@@ -10,7 +10,7 @@ use crate::math::random::{Rng, stream};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::Value;
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::VecDeque;
 use std::sync::Mutex;
 
 const START_STREAM: u64 = 1;
@@ -85,8 +85,8 @@ pub struct Outline {
 pub struct Cut {
     /// How many starts were begun, if the starts were cut short.
     pub starts: Option<u64>,
-    /// The steps taken by each start that did not end.
-    pub unfinished: BTreeMap<u64, u64>,
+    /// The number of each start that did not end, and the steps that it took.
+    pub unfinished: Vec<(u64, u64)>,
     /// The steps of the last stage, if that was cut short.
     pub polish: Option<u64>,
 }
@@ -181,7 +181,12 @@ impl<Start, Code> State<Start, Code> {
     /// Whether a start has taken all the steps that it may.
     fn is_over(&self, active: &Active<Start>) -> bool {
         let limit = match self.stage {
-            Stage::Starts => self.cut.unfinished.get(&active.number).copied(),
+            Stage::Starts => self
+                .cut
+                .unfinished
+                .iter()
+                .find(|(number, _)| *number == active.number)
+                .map(|(_, steps)| *steps),
             _ => self.cut.polish,
         };
         active.progress >= 1.0 || limit.is_some_and(|limit| active.steps >= limit)
@@ -288,7 +293,10 @@ impl<M: Method> Search for Driver<M> {
     fn cut_starts(&mut self) {
         if self.state.stage == Stage::Starts && self.prepared && self.best_candidate().is_some() {
             let unfinished = self.state.waiting.iter().map(|active| (active.number, active.steps));
+            // Where a start has been cut before, the earlier cut holds.
             self.state.cut.unfinished.extend(unfinished);
+            self.state.cut.unfinished.sort_unstable();
+            self.state.cut.unfinished.dedup_by_key(|(number, _)| *number);
             self.state.cut.starts = Some(self.state.begun);
         }
     }

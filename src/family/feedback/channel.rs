@@ -3,10 +3,11 @@
 use super::code::{Scheme, unit};
 use super::inner::Inner;
 use crate::engine::tally::Tally;
+use crate::math::aligned::Aligned;
 use crate::math::noise::Noise;
 use crate::math::random::Rng;
 use crate::math::simd::{LANES, Level, dispatch};
-use crate::phy::llr::{Aligned, Modem, Row, WIDTH};
+use crate::phy::llr::{Modem, Row, WIDTH};
 use fearless_simd::{f32x16, prelude::*};
 use fearless_simd_macros::simd;
 

@@ -6,12 +6,13 @@ use super::params::{LdpcDecoder, Outer, Scenario};
 use crate::engine::monte_carlo::{Batching, Link, Simulator};
 use crate::engine::{metrics::Metrics, params::Params, tally::Tally};
 use crate::error::Result;
+use crate::math::aligned::Aligned;
 use crate::math::{
     random::Rng,
     simd::{Level, dispatch},
 };
 use crate::phy::llr::serial::{deal, gather};
-use crate::phy::llr::{Aligned, Modem, WIDTH};
+use crate::phy::llr::{Modem, WIDTH};
 use crate::phy::{ldpc, turbo};
 use rand::RngExt;
 

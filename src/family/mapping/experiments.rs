@@ -1,6 +1,6 @@
 //! The figures of Behnamfar, Alajaji and Linder (2008) that concern constellations.
 
-use crate::family::experiment::{Experiment, Figure, Series, about_db};
+use crate::family::experiment::{Experiment, Figure, Series, about_db, stated_db};
 
 pub fn all() -> Vec<Experiment> {
     vec![bpsk(), antipodal(), star8(), qam64(), tandem(), tcm()]
@@ -54,7 +54,7 @@ fn antipodal() -> Experiment {
     .series(curve("MAP BPSK", "bpsk", "map"))
     .series(curve("ML best pair", "antipodal-0.9", "ml"))
     .series(curve("MAP best pair", "antipodal-0.9", "map"))
-    .claim("gain over MAP BPSK at BER 1e-6, dB", "4.7", gain("MAP best pair", "MAP BPSK"), about_db(4.7))
+    .claim("gain over MAP BPSK at BER 1e-6, dB", "4.7", gain("MAP best pair", "MAP BPSK"), stated_db(4.7))
     .claim("gain over ML BPSK at BER 1e-6, dB", "about 6", gain("MAP best pair", "ML BPSK"), about_db(6.0))
     .claim(
         "gain of the ML best pair over MAP BPSK, dB",
@@ -77,8 +77,8 @@ fn labellings(experiment: Experiment, set: &str, design_snr: u32, snrs: &str, pa
         .series(curve("M1", &format!("{set}-m1")))
         .series(curve("annealed", "anneal"))
         .series(curve("shaped", "shape"))
-        .claim("gain of M1 over Gray at SER 1e-3, dB", &paper, gain("M1"), about_db(paper_gain))
-        .claim("gain of the annealed labelling, dB", &paper, gain("annealed"), about_db(paper_gain))
+        .claim("gain of M1 over Gray at SER 1e-3, dB", &paper, gain("M1"), stated_db(paper_gain))
+        .claim("gain of the annealed labelling, dB", &paper, gain("annealed"), stated_db(paper_gain))
         .claim(
             "beyond the paper: gain with the points moved, dB",
             &format!("{paper} by labels alone"),
@@ -102,7 +102,7 @@ fn qam64() -> Experiment {
             "gain of the annealed labelling over a uniform source, dB",
             "10.4",
             Figure::gain("annealed", "Gray, p0 0.5", "ser", 1e-3),
-            about_db(10.4),
+            stated_db(10.4),
         )
 }
 
@@ -178,8 +178,8 @@ fn tcm() -> Experiment {
     .series(curve("MAP M1", "16qam-m1", "map", 23))
     .series(curve("ML set partitioning", "16qam-sp", "ml", 21))
     .series(curve("MAP set partitioning", "16qam-sp", "map", 19))
-    .claim("gain of MAP over ML at FER 1e-3, dB", "0.8", gain("MAP Gray"), about_db(0.8))
-    .claim("gain of MAP with M1 labels, dB", "1.8", gain("MAP M1"), about_db(1.8))
+    .claim("gain of MAP over ML at FER 1e-3, dB", "0.8", gain("MAP Gray"), stated_db(0.8))
+    .claim("gain of MAP with M1 labels, dB", "1.8", gain("MAP M1"), stated_db(1.8))
     .claim(
         "beyond the paper: gain with set partitioning, dB",
         "1.8 with its best labels",

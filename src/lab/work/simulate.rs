@@ -101,9 +101,10 @@ fn link(case: &Case, snr: f64) -> Result<Box<dyn Link>> {
     case.family().link(&case.setting.code, &case.setting.params, snr)
 }
 
-/// A rough frame error rate; 1 where the code cannot be used at all.
+/// A rough frame error rate. Where the code cannot be used it is 1 or 0, as the SNR is too low or too high.
 fn probe(case: &Case, snr: f64) -> f64 {
-    link(case, snr).map_or(1.0, |link| {
+    let too_high = case.check(Scope::Simulate, Some(case.family().info().snr_limits.0)).is_ok();
+    link(case, snr).map_or(if too_high { 0.0 } else { 1.0 }, |link| {
         monte_carlo::sample(&*link, PROBE_SEED, PROBE_ERRORS, PROBE_FRAMES.min(16 * link.batching().most))
             .fer()
     })
@@ -239,7 +240,9 @@ impl Simulation {
     /// Does one small thing: a stretch of the point in progress, or else whatever comes next.
     fn step(&mut self, pause: Pause) -> Result<()> {
         let case = self.job.case(self.state.case)?;
-        if let Some(place) = self.state.points.iter().rposition(|point| point.ended.is_none()) {
+        if let Some(place) =
+            self.state.points.len().checked_sub(1).filter(|last| self.state.points[*last].ended.is_none())
+        {
             let goal = self.goal(&self.state.points[place]);
             let point = &mut self.state.points[place];
             let link = match self.link.take() {
@@ -257,9 +260,10 @@ impl Simulation {
         match self.next(&case)? {
             Next::Probe(snr) => self.state.probes.push((snr, probe(&case, snr))),
             Next::Sample { snr, errors, max_frames } => {
+                let earlier = self.points_of_case().iter().rev().position(|point| point.snr == snr);
                 let State { case, points, .. } = &mut self.state;
-                let earlier = points.iter().position(|point| (point.case, point.snr) == (*case, snr));
-                let sampling = earlier.map(|place| points.remove(place).sampling).unwrap_or_default();
+                let sampling =
+                    earlier.map(|back| points.remove(points.len() - 1 - back).sampling).unwrap_or_default();
                 points.push(Sampled {
                     case: *case,
                     snr,

@@ -1,9 +1,7 @@
 //! Fading that varies in time.
 
-mod cholesky;
 mod process;
 
-pub use cholesky::Factor;
 pub use process::Process;
 
 use serde::Deserialize;

@@ -3,7 +3,8 @@
 //! About the middle of a frame, a stationary process is the sum of an even and an odd part that are uncorrelated.
 //! Each is a fixed matrix times random amplitudes, and half a frame of each gives the whole, for half the work.
 
-use super::{Factor, Spectrum};
+use super::Spectrum;
+use crate::math::cholesky::Factor;
 use crate::math::noise::Noise;
 use crate::math::simd::cos_sin;
 use fearless_simd::{f32x16, prelude::*};

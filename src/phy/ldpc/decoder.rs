@@ -5,8 +5,8 @@
 //! wrapping. Lanes past the z-th hold values that nothing uses.
 
 use super::{COLUMNS, Code, MOST_BLOCK, Rule, Word};
+use crate::math::aligned::Aligned;
 use crate::math::simd::{LANES, Level, dispatch};
-use crate::phy::llr::Aligned;
 use fearless_simd::prelude::*;
 use fearless_simd_macros::simd;
 

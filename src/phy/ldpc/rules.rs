@@ -1,9 +1,10 @@
 //! What a check node replies to its variables, for a vector of checks at once.
 
 use super::{COLUMNS, MOST_BLOCK};
+use crate::math::aligned::Aligned;
 use crate::math::simd::{LANES, exp};
 use crate::phy::llr::fixed::{Factor, Grid, MOST_MESSAGE};
-use crate::phy::llr::{Aligned, ln_ratio};
+use crate::phy::llr::ln_ratio;
 use fearless_simd::{SimdElement, f32x16, i16x32, prelude::*, u32x16};
 
 /// A check hears all its edges in order, then replies to them in reverse order.

@@ -3,11 +3,8 @@
 //! Bits travel in planes: bit `l` of a `u32` belongs to the symbol in lane `l`. A group of [`WIDTH`] symbols is one
 //! plane for each bit of a label, first bit first, and one [`Row`] for each rail.
 
-mod aligned;
 pub mod fixed;
 pub mod serial;
-
-pub use aligned::Aligned;
 
 use super::constellation::Constellation;
 use crate::math::simd::{LANES, Level, dispatch, exp};

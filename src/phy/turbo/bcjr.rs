@@ -5,8 +5,9 @@
 //! window. The result is that of the textbook algorithm.
 
 use super::{Step, TAIL};
+use crate::math::aligned::Aligned;
+use crate::phy::llr::WIDTH;
 use crate::phy::llr::fixed::{Factor, MOST_MESSAGE};
-use crate::phy::llr::{Aligned, WIDTH};
 use fearless_simd::prelude::*;
 use fearless_simd_macros::simd;
 

@@ -2,9 +2,10 @@
 
 use super::bcjr::Beliefs;
 use super::{Code, TAIL, length};
+use crate::math::aligned::Aligned;
 use crate::math::simd::{Level, dispatch};
 use crate::phy::llr::fixed::{Factor, Grid};
-use crate::phy::llr::{Aligned, Row, WIDTH};
+use crate::phy::llr::{Row, WIDTH};
 use fearless_simd::{i8x32, i16x32, mask8x32, mask16x32, prelude::*, u8x32};
 use fearless_simd_macros::simd;
 

@@ -19,7 +19,8 @@ impl Field {
 
     /// The unit, the help and the limits, in as much room as there is; the limits of a number are the last to go.
     fn beside(&self, width: usize) -> String {
-        let unit = if self.param.unit.is_empty() { String::new() } else { format!("{}: ", self.param.unit) };
+        let unit =
+            if self.param.unit.is_empty() { String::new() } else { format!("in {}: ", self.param.unit) };
         let limits = format!(" [{}]", self.limits());
         let help = format!("{unit}{}", self.param.help);
         match width.checked_sub(limits.len()) {

@@ -7,8 +7,8 @@
 
 use crate::family::pilot::model::Model;
 use crate::family::pilot::params::Scenario;
+use crate::math::cholesky::Factor;
 use crate::math::quadform::{Form, Rule, Term, central_lower_tail};
-use crate::phy::doppler::Factor;
 use nalgebra::{DMatrix, DVector};
 use std::f64::consts::FRAC_1_SQRT_2;
 
