@@ -15,13 +15,14 @@ const SECONDS: f64 = 3.0;
 enum Peer {
     /// A workload of `peers/itpp.cpp`.
     Compiled(&'static str),
-    NumPy,
+    /// A scorer of `peers/block_numpy.py`.
+    NumPy(&'static str),
     /// chanlab itself, with these flags.
     Twin(&'static str),
 }
 
 /// The name, what follows `chanlab simulate`, the peer and its name.
-const WORKLOADS: [(&str, &str, Peer, &str); 8] = [
+const WORKLOADS: [(&str, &str, Peer, &str); 9] = [
     ("golden", "golden --rx 2 --modulation 16qam --snr 20", Peer::Compiled("golden"), "IT++"),
     ("vblast-ml", "vblast-4 --rx 4 --snr 12", Peer::Compiled("vblast-ml"), "IT++"),
     ("vblast-mmse", "vblast-4 --rx 4 --snr 12 --detector mmse", Peer::Compiled("vblast-mmse"), "IT++"),
@@ -33,7 +34,8 @@ const WORKLOADS: [(&str, &str, Peer, &str); 8] = [
     ),
     ("turbo", "fb-open --outer turbo --snr -1.064", Peer::Compiled("turbo"), "IT++"),
     ("ldpc", "fb-open --outer ldpc --ldpc-decoder min-sum --snr 5.718", Peer::Compiled("ldpc"), "IT++"),
-    ("block", "gm-10-5-2tap --snr 0", Peer::NumPy, "NumPy"),
+    ("block", "gm-10-5-2tap --snr 0", Peer::NumPy("whiten"), "NumPy"),
+    ("block", "gm-10-5-2tap --snr 0", Peer::NumPy("products"), "NumPy, expanded"),
     ("mapping", "64qam-m1 --snr 23", Peer::Twin("--shortcut=false"), "its plain twin"),
 ];
 
@@ -91,19 +93,24 @@ impl Bench<'_> {
     }
 
     fn peer(&self, peer: &Peer, line: &str) -> Sample {
-        let mut command = match peer {
+        let seconds = SECONDS.to_string();
+        let output = match peer {
+            Peer::Compiled(workload) => {
+                measure(Command::new(self.folder.join("itpp")).args([*workload, &seconds])).output
+            }
+            Peer::NumPy(scorer) => {
+                measure(
+                    Command::new("python3")
+                        .arg(self.sources.join("block_numpy.py"))
+                        .args([&seconds, *scorer]),
+                )
+                .output
+            }
             Peer::Twin(flags) => {
                 let line = format!("{line} {flags}");
                 return self.simulate(&line, self.calibrate(&line), 1).0;
             }
-            Peer::Compiled(_) => Command::new(self.folder.join("itpp")),
-            Peer::NumPy => Command::new("python3"),
         };
-        match peer {
-            Peer::Compiled(workload) => command.arg(workload),
-            _ => command.arg(self.sources.join("block_numpy.py")),
-        };
-        let output = measure(command.arg(SECONDS.to_string())).output;
         Sample::of(&output, output["cpu_seconds"].as_f64().unwrap())
     }
 }

@@ -185,7 +185,7 @@ pub fn checked_name(what: &str, name: &str) -> Result<String> {
     let name = name.trim();
     require!(
         (1..=MOST_NAME_CHARS).contains(&name.chars().count()) && !name.contains('\0'),
-        "{what}: `{}` must have 1 to {MOST_NAME_CHARS} characters",
+        "{what}: `{}` must have 1 to {MOST_NAME_CHARS} characters, none of them NUL",
         excerpt(name)
     );
     Ok(name.into())

@@ -8,6 +8,8 @@ use crate::text::excerpt;
 const MOST_BYTES: usize = 16 << 20;
 const MOST_LINES: usize = 200_000;
 const MOST_COLUMNS: usize = 1024;
+/// What a spreadsheet puts in a cell that it could not compute. These must not pass for comments.
+const FAILED_FORMULAS: [&str; 7] = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!"];
 
 pub struct Table {
     /// True is bit 1, which is sent as -1.
@@ -34,6 +36,8 @@ pub fn parse(text: &str) -> Result<Table> {
     );
     let mut lines = Vec::new();
     for (index, line) in text.lines().enumerate() {
+        let broken = FAILED_FORMULAS.iter().find(|mark| line.contains(**mark));
+        require!(broken.is_none(), "line {}: `{}` is not 0, 1, +1 or -1", index + 1, broken.unwrap_or(&""));
         let text =
             line.split(['#', '%']).next().and_then(|line| line.split("//").next()).unwrap_or_default().trim();
         let cells = split(text);
@@ -146,6 +150,11 @@ fn levels(cell: &str) -> Option<Vec<i8>> {
 }
 
 fn to_bits(lines: &[Line]) -> Result<Vec<Vec<bool>>> {
+    let is_sign = |cell: &&str| cell.chars().all(|symbol| "+-".contains(symbol)) && !cell.is_empty();
+    if let Some(signs) = lines.iter().find(|line| line.cells.iter().any(is_sign)) {
+        let only_signs = lines.iter().all(|line| line.cells.iter().all(is_sign));
+        require!(only_signs, "line {}: a bare + or - among numbers is not a bit", signs.number);
+    }
     let mut rows: Vec<Vec<i8>> = Vec::new();
     for Line { number, cells, .. } in lines {
         let mut row = Vec::new();
@@ -226,6 +235,8 @@ mod tests {
             ("0,x,1\n1,1,0", "line 1: `x`"),
             ("0,,1\n1,1,0", "line 1: ``"),
             ("0 1 1\n1 -1 1", "not both"),
+            ("#N/A,0,1\n1,1,0", "line 1: `#N/A`"),
+            ("-,-,-\n1,1,-1", "line 1: a bare + or -"),
             ("00 0011\n01 0101", "line 1: `00` is packed"),
         ];
         for (text, fault) in faults {

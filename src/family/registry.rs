@@ -1,23 +1,13 @@
 //! The list of families.
 
-use super::Family;
+use super::{Family, block, feedback, ld, mapping, pilot};
 use crate::engine::typed;
 use crate::error::{Result, input};
 use crate::text::{excerpt, suggestion};
 
 /// Every family, in the order that lists show them.
-pub static ALL: std::sync::LazyLock<Vec<&dyn Family>> = std::sync::LazyLock::new(|| {
-    [
-        super::block::FAMILY,
-        super::ld::FAMILY,
-        super::mapping::FAMILY,
-        super::feedback::FAMILY,
-        super::pilot::FAMILY,
-    ]
-    .into_iter()
-    .flatten()
-    .collect()
-});
+pub static ALL: &[&dyn Family] =
+    &[&block::Block, &ld::LinearDispersion, &mapping::Mapping, &feedback::Feedback, &pilot::Pilot];
 
 pub fn by_name(name: &str) -> Result<&'static dyn Family> {
     ALL.iter().copied().find(|family| family.info().name == typed::word(name)).ok_or_else(|| {

@@ -3,7 +3,6 @@
 use super::job::Subject;
 use super::outcome::Curve;
 use super::{Lab, work};
-use crate::catalog::entry::Identity;
 use crate::engine::metrics::{Label, Metrics};
 use crate::engine::param::Scope;
 use crate::engine::params::Params;
@@ -12,7 +11,8 @@ use crate::exchange::chart::{Axis, Chart, HeatMap, Line, Mark, Picture};
 use crate::family::{Effort, Info};
 use crate::text::{excerpt, suggestion};
 use rayon::prelude::*;
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Mutex;
 
 /// Bounds are worked out on the spot for at most this many simulated points of a code.
 const MOST_QUICK_BOUNDS: usize = 120;
@@ -78,7 +78,7 @@ impl Lab {
                 );
             }
         }
-        Ok(with_bounds(rows, &subject.identity, &Params::new()))
+        Ok(with_bounds(rows, subject, &Params::new()))
     }
 }
 
@@ -99,11 +99,12 @@ pub fn rows_of(curve: &Curve, scope: Scope, subject: &Subject) -> Result<Vec<Row
             beside_simulation: false,
         }
     };
-    Ok(with_bounds(curve.points.iter().map(row).collect(), &subject.identity, &subject.overrides))
+    Ok(with_bounds(curve.points.iter().map(row).collect(), subject, &subject.overrides))
 }
 
 /// Adds an analysis beside each simulated row that has none. `shared` holds the keys that the rows leave out.
-fn with_bounds(rows: Vec<Row>, identity: &Identity, shared: &Params) -> Vec<Row> {
+fn with_bounds(rows: Vec<Row>, subject: &Subject, shared: &Params) -> Vec<Row> {
+    let identity = &subject.identity;
     let simulated: Vec<_> =
         rows.iter().filter(|row| row.scope == Scope::Simulate).take(MOST_QUICK_BOUNDS).collect();
     let bounds = simulated.into_par_iter().filter_map(|simulated| {
@@ -114,12 +115,28 @@ fn with_bounds(rows: Vec<Row>, identity: &Identity, shared: &Params) -> Vec<Row>
         if rows.iter().any(|row| row.scope == Scope::Analyze && row.params == params) {
             return None;
         }
-        let metrics = work::analyzed(identity.family, &setting, snr, Effort::Quick).ok()?.metrics();
+        let analyze = || Some(work::analyzed(identity.family, &setting, snr, Effort::Quick).ok()?.metrics());
+        let metrics = remembered(format!("{} {}", subject.id, params.summary()), analyze)?;
         Some(Row { scope: Scope::Analyze, params, metrics, ..simulated.clone() })
     });
     let bounds: Vec<_> = bounds.collect();
     let beside_simulation = rows.iter().any(|row| row.scope == Scope::Simulate);
     rows.into_iter().chain(bounds).map(|row| Row { beside_simulation, ..row }).collect()
+}
+
+/// A growing curve is drawn again every few seconds, and its bounds need not be worked out each time.
+fn remembered(key: String, analyze: impl FnOnce() -> Option<Metrics>) -> Option<Metrics> {
+    const MOST_REMEMBERED: usize = 10_000;
+    static KNOWN: Mutex<BTreeMap<String, Metrics>> = Mutex::new(BTreeMap::new());
+    if let Some(metrics) = KNOWN.lock().ok()?.get(&key) {
+        return Some(metrics.clone());
+    }
+    let metrics = analyze()?;
+    let mut known = KNOWN.lock().ok()?;
+    if known.len() >= MOST_REMEMBERED {
+        known.clear();
+    }
+    Some(known.entry(key).or_insert(metrics).clone())
 }
 
 impl Row {

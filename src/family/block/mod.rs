@@ -20,8 +20,6 @@ use channel::Channel;
 use code::Code;
 use serde_json::Value;
 
-pub static FAMILY: Option<&dyn Family> = Some(&Block);
-
 pub struct Block;
 
 static INFO: Info = Info {

@@ -28,8 +28,6 @@ use inner::Inner;
 use params::Scenario;
 use serde_json::Value;
 
-pub static FAMILY: Option<&dyn Family> = Some(&Feedback);
-
 static INFO: Info = Info {
     name: "feedback",
     title: "linear codes for noisy feedback",

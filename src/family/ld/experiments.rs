@@ -1,6 +1,6 @@
 //! The published experiments. The series labelled `new` is the code that a search finds.
 
-use crate::family::experiment::{Experiment, Figure, Series, about_db};
+use crate::family::experiment::{Experiment, Figure, Series, about_db, stated_db};
 use crate::math::to_db;
 
 const BEHNAMFAR_DESIGNS: &str = "Behnamfar 2008, section VI-D";
@@ -74,7 +74,7 @@ impl Claims for Experiment {
     fn gains_about(self, series: &str, target: Target, baselines: &[(&str, f64)]) -> Self {
         baselines.iter().fold(self, |experiment, &(baseline, db)| {
             let gain = Figure::gain(series, baseline, target.0, target.1);
-            experiment.claim(&gain_over(baseline, target), &db.to_string(), gain, about_db(db))
+            experiment.claim(&gain_over(baseline, target), &db.to_string(), gain, stated_db(db))
         })
     }
 

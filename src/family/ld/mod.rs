@@ -24,8 +24,6 @@ use code::Code;
 use scenario::Scenario;
 use serde_json::Value;
 
-pub static FAMILY: Option<&dyn Family> = Some(&LinearDispersion);
-
 static INFO: Info = Info {
     name: "ld",
     title: "linear dispersion space-time codes",
@@ -42,7 +40,7 @@ static INFO: Info = Info {
     ],
 };
 
-struct LinearDispersion;
+pub struct LinearDispersion;
 
 impl Family for LinearDispersion {
     fn info(&self) -> &'static Info {

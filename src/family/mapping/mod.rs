@@ -21,8 +21,6 @@ use crate::phy::constellation::Constellation;
 use params::Scenario;
 use serde_json::Value;
 
-pub static FAMILY: Option<&dyn Family> = Some(&Mapping);
-
 static INFO: Info = Info {
     name: "mapping",
     title: "labelled constellations for a biased source",

@@ -25,8 +25,6 @@ use model::Energies;
 use params::Scenario;
 use serde_json::Value;
 
-pub static FAMILY: Option<&dyn Family> = Some(&Pilot);
-
 static INFO: Info = Info {
     name: "pilot",
     title: "pilot plans for time-varying fading",

@@ -4,18 +4,17 @@
 //! publishes a copy. Collecting merges those copies, which counts nothing twice however often it is done.
 
 mod client;
+mod task;
 
 pub use client::is_available;
+pub use task::serve_task;
 
 use super::job::{Job, Measurement};
 use super::outcome::{Curve, Outcome, reported};
 use super::worker::new_uid;
-use super::{Lab, Monitor, Silent, plan::Plan};
-use crate::catalog::entry::Entry;
+use super::{Lab, Silent, plan::Plan};
 use crate::catalog::runs::{NewRun, Progress, Request, Run, RunId, State, Status};
-use crate::catalog::{Catalog, Packed};
 use crate::engine::param::{Kind, Param, Scope};
-use crate::engine::{common::Shard, metrics::Metrics};
 use crate::error::{Result, failure, input, require};
 use crate::host;
 use crate::text::shell_word;
@@ -342,42 +341,4 @@ impl Lab {
         }
         Ok(curves)
     }
-}
-
-/// The life of one task: do or resume its shard, then publish, however far it got.
-pub fn serve_task(folder: &Path, index: u64, monitor: &dyn Monitor) -> Result<State> {
-    let order = std::fs::read(folder.join(ORDER_FILE))
-        .map_err(|error| failure!("cannot read the order in {}: {error}", folder.display()))?;
-    let order: Order = serde_json::from_slice(&order)
-        .map_err(|error| failure!("the order in {} is damaged: {error}", folder.display()))?;
-    let shard = Shard::parse(&format!("{index}/{}", order.shards))?;
-    let lab = Lab {
-        catalog: Catalog::open(&folder.join("work").join(format!("shard-{index}.db")))?,
-        program: None,
-    };
-    let run = lab.catalog.write(|| {
-        if let Some(run) = lab.catalog.runs()?.first() {
-            return Ok(run.id);
-        }
-        if let Job::Measure(job) = &order.job {
-            for subject in &job.subjects {
-                let metrics = Metrics::default().set("snr", subject.design_snr).clone();
-                let mut packed =
-                    Packed::new(Entry::new(subject.identity.clone(), String::new(), metrics), &[])?;
-                packed.without(true, true);
-                lab.catalog.store(&packed)?;
-            }
-        }
-        let title = format!("{} shard={shard}", order.title);
-        let run = NewRun {
-            uid: shard_uid(&order.uid, index),
-            parent: Some(&order.uid),
-            title: &title,
-            state: State::Paused,
-        };
-        lab.catalog.add_run(&run, &order.job.clone().for_shard(shard))
-    })?;
-    let worked = lab.resume_here(run, monitor);
-    lab.catalog.snapshot(&published(folder, index))?;
-    worked.and_then(|()| Ok(lab.catalog.run(run)?.state))
 }
