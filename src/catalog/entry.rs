@@ -97,7 +97,11 @@ impl Identity {
     /// What the codes that this one is ranked against have in common.
     pub fn class(&self, size: &str, snr: f64) -> String {
         let (scenario, snr) = self.family.ranking_class(&self.code, &self.full_scenario(), snr);
-        let scenario = self.family.info().schema(Scope::Scenario).changed(&scenario);
+        // A key counts if it matters to this code or to a default one, so that the code keys cannot split a class.
+        let schema = self.family.info().schema(Scope::Analyze);
+        let effective = |code: &Params| schema.effective(&schema.complete(&scenario.merged(code)));
+        let scenario = effective(&Params::new()).merged(&effective(&code_keys(self.family, &self.code)));
+        let scenario = scenario.filtered(|key, _| schema.has_scope(key, Scope::Scenario));
         digest(&json!([self.family.info().name, size, scenario, (snr * 1e6).round()]))
     }
 }

@@ -1,7 +1,7 @@
 //! Reading and writing curves.
 
 use super::curve::{Point, Share, StoredCurve};
-use super::{Catalog, json_column, to_json, unreadable};
+use super::{Catalog, entry::Entry, json_column, to_json, unreadable};
 use crate::engine::{common::Shard, metrics::Metrics, param::Scope, params::Params, tally::Tally};
 use crate::error::Result;
 use rusqlite::params;
@@ -64,7 +64,39 @@ impl Catalog {
                 ],
             )
         };
-        rows.iter().map(store).sum()
+        let changed = rows.iter().map(store).sum::<Result<usize>>()?;
+        let design_snr =
+            self.first("SELECT snr FROM codes WHERE id = ? AND ranked_by = 'fer'", [id], |row| row.get(0))?;
+        if changed > 0 && rows.iter().any(|row| row.scope == Scope::Simulate && Some(row.snr) == design_snr) {
+            self.rank_by_simulation(&self.entry(id)?)?;
+        }
+        Ok(changed)
+    }
+
+    /// Stores the rates simulated at an entry's design point as its metrics, if they are tighter than those it has.
+    fn rank_by_simulation(&self, entry: &Entry) -> Result<()> {
+        let schema = entry.identity.family.info().schema(Scope::Simulate);
+        let own = entry.identity.setting(Scope::Simulate, &Params::new())?.key;
+        let spread =
+            |metrics: &Metrics| metrics.interval("fer").map_or(f64::INFINITY, |[low, high]| high / low);
+        let curves = self.curves(&entry.id)?;
+        let in_scenario = |curve: &&StoredCurve| {
+            curve.key.filtered(|key, _| !schema.has_scope(key, Scope::Simulate)) == own
+        };
+        let points = curves
+            .iter()
+            .filter(in_scenario)
+            .flat_map(|curve| &curve.points)
+            .filter(|point| point.snr == entry.snr());
+        self.update_metrics(&entry.id, entry.snr(), |stored| {
+            for pooled in points.map(Point::metrics) {
+                if spread(&pooled) < spread(stored) {
+                    for key in ["fer", "fer_ci", "ber", "ber_ci"] {
+                        stored.set(key, pooled.value(key).clone());
+                    }
+                }
+            }
+        })
     }
 
     /// Something cheap that changes whenever a code's curves grow.

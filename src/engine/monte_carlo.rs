@@ -63,14 +63,15 @@ pub struct Sampling {
 struct Round {
     next_batch: u64,
     frames_claimed: u64,
-    errors_seen: u64,
+    /// All that has been simulated, in whatever order it finished.
+    seen: Tally,
     finished: Vec<(u64, Tally)>,
 }
 
 impl Sampling {
     /// Why the point has ended, if it has.
     pub fn ended(&self, goal: &Goal) -> Option<&'static str> {
-        if self.tally.frame_errors >= goal.errors {
+        if self.tally.effective_errors() >= goal.errors {
             Some("errors")
         } else {
             (self.tally.frames >= goal.max_frames).then_some("max_frames")
@@ -79,7 +80,7 @@ impl Sampling {
 
     /// How near the point is to its end, from 0 to 1.
     pub fn progress(&self, goal: &Goal) -> f64 {
-        let by_errors = self.tally.frame_errors as f64 / goal.errors as f64;
+        let by_errors = self.tally.effective_errors() as f64 / goal.errors as f64;
         by_errors.max(self.tally.frames as f64 / goal.max_frames as f64).min(1.0)
     }
 
@@ -90,7 +91,7 @@ impl Sampling {
         let round = Mutex::new(Round {
             next_batch: self.batches,
             frames_claimed: self.tally.frames,
-            errors_seen: self.tally.frame_errors,
+            seen: self.tally.clone(),
             finished: Vec::new(),
         });
         let lock = || round.lock().expect("no thread panics while it holds the round");
@@ -98,7 +99,7 @@ impl Sampling {
             let mut round = lock();
             let size = ((round.frames_claimed / GROWTH_DIVISOR).min(most) / unit).max(1) * unit;
             let size = size.min(goal.max_frames.saturating_sub(round.frames_claimed));
-            (size > 0 && round.errors_seen < goal.errors).then(|| {
+            (size > 0 && round.seen.effective_errors() < goal.errors).then(|| {
                 round.frames_claimed += size;
                 round.next_batch += 1;
                 (round.next_batch - 1, size)
@@ -112,7 +113,7 @@ impl Sampling {
                 simulator.get_or_insert_with(|| link.simulator()).run(&mut stream(&key), frames, &mut tally);
                 debug_assert_eq!(tally.frames, frames);
                 let mut round = lock();
-                round.errors_seen += tally.frame_errors;
+                round.seen.add(&tally);
                 round.finished.push((batch, tally));
                 drop(round);
                 if pause() {

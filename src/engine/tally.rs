@@ -86,6 +86,13 @@ impl Tally {
         other.sums.iter().for_each(|(key, amount)| self.add_sum(key, *amount));
     }
 
+    /// The frame errors; under importance sampling, as many equal ones as the weighted ones are worth (Kish, 1965).
+    /// Stopping on the raw count would end a point before its rare heavy weights had shown themselves.
+    pub fn effective_errors(&self) -> u64 {
+        let Moments { sum, squares } = self.frame_moments;
+        if self.weight_limit.is_some() { (sum * sum / squares) as u64 } else { self.frame_errors }
+    }
+
     pub fn fer(&self) -> f64 {
         self.frame_moments.sum / self.frames as f64
     }

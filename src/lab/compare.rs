@@ -52,15 +52,15 @@ impl Lab {
     pub(crate) fn plan_comparison(&self, codes: &[String], given: &Params, target: f64) -> Result<Plan> {
         let (first, _) =
             self.entry_with_overrides(codes.first().ok_or_else(|| input!("name the codes to compare"))?)?;
-        for key in ["snr", "shard", "floor"] {
-            require!(
-                !given.has(key),
-                "{key}: a comparison chooses its own points, so it does not take --{key}"
-            );
-        }
         let mut subjects = Vec::new();
         for code in codes {
-            let (entry, _) = self.entry_with_overrides(code)?;
+            let (entry, own) = self.entry_with_overrides(code)?;
+            for key in ["snr", "shard", "floor"] {
+                require!(
+                    !given.has(key) && !own.has(key),
+                    "{key}: a comparison chooses its own points, so it does not take --{key}"
+                );
+            }
             let unfit = || format!("`{}` cannot share the scenario of `{}`", entry.name(), first.name());
             require!(
                 entry.family() == first.family(),

@@ -10,6 +10,8 @@ use std::time::{Duration, Instant};
 const POLL: Duration = Duration::from_millis(50);
 /// Asking Slurm more often than this is unkind to a shared cluster.
 const SLURM_POLL: Duration = Duration::from_secs(3);
+/// A busy cluster's controller times out now and then; a watcher gives up after this many failures in a row.
+const MOST_FAILURES: u32 = 10;
 
 impl Lab {
     /// Asks a run to pause. A worker obeys within moments; [`Lab::wait`] sees it happen.
@@ -69,17 +71,18 @@ impl Lab {
 
     /// Puts runs back in the queue, except those that are going already or have ended.
     pub(crate) fn resume_detached(&self, ids: &[RunId]) -> Result<()> {
-        for &id in ids {
-            if !self.catalog.run(id)?.slurm.is_null() {
-                self.resubmit(id)?;
-                continue;
+        let resume = |id: &RunId| {
+            if !self.catalog.run(*id)?.slurm.is_null() {
+                return self.resubmit(*id).map_err(|error| error.at(format!("run {id}")));
             }
-            self.catalog.write(|| match self.catalog.run(id)?.state {
+            self.catalog.write(|| match self.catalog.run(*id)?.state {
                 state if state.has_ended() || state.is_active() => Ok(()),
-                _ => self.catalog.set_state(id, State::Queued, None),
-            })?;
-        }
-        self.tend_queue()
+                _ => self.catalog.set_state(*id, State::Queued, None),
+            })
+        };
+        // One run that cannot go on must not hold back the others.
+        let resumed: Vec<_> = ids.iter().map(resume).collect();
+        self.tend_queue().and(resumed.into_iter().collect())
     }
 
     /// The runs that `resume --all` means. The parts of an experiment or an array go on with their whole.
@@ -91,12 +94,23 @@ impl Lab {
 
     /// Watches a run until it is neither queued nor running, or until the watcher is interrupted.
     pub(crate) fn wait(&self, id: RunId, monitor: &dyn Monitor) -> Result<Run> {
-        let mut tended: Option<Instant> = None;
+        let (mut tended, mut failures): (Option<Instant>, _) = (None, 0);
         loop {
             let mut run = self.catalog.run(id)?;
             if run.state.is_active() && tended.is_none_or(|tended| tended.elapsed() >= SLURM_POLL) {
                 tended = Some(Instant::now());
-                if run.slurm.is_null() { self.tend_queue()? } else { run = self.collect(id)? }
+                match if run.slurm.is_null() {
+                    self.tend_queue().map(|()| run.clone())
+                } else {
+                    self.collect(id)
+                } {
+                    Ok(fresh) => (run, failures) = (fresh, 0),
+                    Err(error) if failures == MOST_FAILURES => return Err(error),
+                    Err(error) => {
+                        monitor.warn(&format!("{error}; trying again"));
+                        failures += 1;
+                    }
+                }
             }
             if !run.state.is_active() || monitor.interrupted() {
                 return Ok(run);

@@ -27,14 +27,13 @@ impl Job {
         }
     }
 
-    pub fn for_shard(mut self, shard: Shard) -> Self {
-        match &mut self {
-            Self::Search(SearchJob { params, .. }) | Self::Measure(Measurement { steering: params, .. }) => {
-                params.set("shard", shard.to_string());
-            }
-            Self::Experiment { .. } => {}
+    /// Changes some of those keys.
+    pub fn steer(&mut self, keys: &Params) {
+        if let Self::Search(SearchJob { params, .. }) | Self::Measure(Measurement { steering: params, .. }) =
+            self
+        {
+            *params = params.merged(keys);
         }
-        self
     }
 }
 

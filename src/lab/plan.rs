@@ -12,6 +12,7 @@ use crate::text::{exact, excerpt};
 use serde_json::Value;
 
 const MOST_POINTS: usize = 100_000;
+const WHOLE_RUN_KEYS: [&str; 4] = ["seed", "threads", "time_limit", "shard"];
 
 #[derive(Clone)]
 pub struct Plan {
@@ -133,6 +134,9 @@ impl Lab {
     /// Reads `CODE` or `CODE@key=value,key=value`. Its own overrides win over `given`.
     pub(crate) fn subject(&self, code: &str, scope: Scope, given: &Params) -> Result<Subject> {
         let (entry, own) = self.entry_with_overrides(code)?;
+        if let Some(key) = WHOLE_RUN_KEYS.iter().find(|key| own.has(key)) {
+            return Err(input!("{key}: it steers the whole run, so give it as a flag and not after `@`"));
+        }
         let overrides = entry.identity.family.info().schema(scope).read(&given.merged(&own))?;
         let label = if own.is_empty() {
             entry.name().into()
@@ -206,8 +210,7 @@ pub(super) fn checked_measurement(
 ) -> Result<Plan> {
     let first = subjects.first().ok_or_else(|| input!("name at least one code"))?;
     let schema = first.identity.family.info().schema(scope);
-    let steering =
-        seeded(first.overrides.filtered(|key, _| ["seed", "threads", "time_limit", "shard"].contains(&key)));
+    let steering = seeded(first.overrides.filtered(|key, _| WHOLE_RUN_KEYS.contains(&key)));
     Shard::of(&steering)?;
     let mut words = vec![if target.is_some() { "compare" } else { scope.name() }.to_owned()];
     words.extend(subjects.iter().map(|subject| subject.label.clone()));

@@ -75,7 +75,8 @@ impl Hunt {
             |errors: u64| self.max_frames.min((errors as f64 * 2.0 * CLOSE_RATIO / self.target) as u64);
         let point = |snr, errors| Need::Point { snr, errors, frames: frames_for(errors) };
         let more_at = |(snr, tally): &(f64, Tally), errors| {
-            (tally.frame_errors < errors && tally.frames < frames_for(errors)).then(|| point(*snr, errors))
+            (tally.effective_errors() < errors && tally.frames < frames_for(errors))
+                .then(|| point(*snr, errors))
         };
         let rough = ROUGH_ERRORS.min(self.errors);
         let (least, most) = self.limits;

@@ -10,7 +10,7 @@ use crate::family::Portrait;
 use crate::lab::picture::{self, Row, View};
 use crate::lab::{Lab, job::Subject};
 use crate::present::describe::{self, Section};
-use crate::present::{chart, theme::ACCENT};
+use crate::present::{chart, table::fitted, theme::ACCENT};
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 
@@ -140,9 +140,13 @@ impl Pane {
                 loaded.sections.iter().chain([&code]).find(|(heading, _)| heading == wanted)
             });
             let lines = |(heading, lines): &Section| {
-                // Wrapping would scramble a matrix; zooming shows what is cut off.
-                let width = if *heading == "Code" { u16::MAX } else { width };
-                [((*heading).to_owned(), ACCENT)].into_iter().chain(wrapped(plain(lines.clone()), width))
+                // Wrapping would scramble a matrix, so its rows are cut, visibly; zooming shows the rest.
+                let fit = |line: &String| {
+                    if *heading == "Code" { fitted(line, usize::from(width)) } else { line.clone() }
+                };
+                [((*heading).to_owned(), ACCENT)]
+                    .into_iter()
+                    .chain(wrapped(plain(lines.iter().map(fit)), width))
             };
             sections.flat_map(lines).collect()
         };
@@ -181,7 +185,9 @@ impl Pane {
             Page::Code => &["Code"],
             Page::Details => &["About", "Repeat it", "Provenance", "Scenario", "Metrics", "Curves"],
         };
-        let more = scrolled(buffer, words, &text(headings, words.width), &mut self.top);
+        let lines = text(headings, words.width);
+        let is_cut = !self.zoomed && lines.iter().any(|(line, _)| line.ends_with('…'));
+        let more = scrolled(buffer, words, &lines, &mut self.top) || is_cut;
         let more = match (more, self.zoomed) {
             (false, _) => "",
             (true, true) => "↓ more  ",

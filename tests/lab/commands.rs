@@ -27,6 +27,7 @@ fn bad_input_exits_2_names_its_cause_and_stores_nothing() {
         ("simulate gm-10-5 --snr 0:1e-9:10", &["snr", "more than 10000"]),
         ("simulate gm-10-5 --snr 99", &["snr", "99", "-20 to 60"]),
         ("simulate gm-10-5 --modulation qpsk", &["unknown key `modulation`", "block"]),
+        ("simulate gm-10-5@seed=5", &["seed", "whole run"]),
         ("simulate gm-10-5@taps", &["CODE@key=value"]),
         ("analyze fb-opt-10 --snr -20", &["snr", "redesign"]),
         ("compare gm-10-5 golden", &["cannot share", "ld and block"]),
@@ -172,6 +173,11 @@ fn a_later_simulation_fills_the_ranking_figure_and_moves_the_star() {
     assert!(scratch.json("show golden")["metrics"]["fer"].is_null());
     scratch.json("simulate golden vblast --snr 15 --seed 1");
     assert_eq!(scratch.names("family:ld is:best"), ["golden"]);
+
+    scratch.json("simulate golden --snr 15 --seed 2 --errors 2000 --catalog other.db");
+    scratch.json("merge other.db");
+    let pooled = scratch.json("show golden");
+    assert_eq!(pooled["metrics"]["fer_ci"], points(&pooled)[0]["fer_ci"]);
 }
 
 #[test]

@@ -96,12 +96,23 @@ fn a_cancelled_task_is_named_and_resumes_to_the_same_counts() {
 
 #[test]
 #[ignore = "needs Slurm"]
+fn a_task_killed_outright_still_gives_its_last_checkpoint() {
+    let scratch = Scratch::new();
+    scratch.json("simulate gm-10-5 --snr 0 --errors 1e15 --max-frames 1e15 --slurm 1");
+    let job = await_task(&scratch, 1);
+    assert!(scratch.shell(&format!("scancel --signal=KILL --batch {job}")).status.success());
+    assert!(points(&scratch.json("stop 1"))[0]["frames"].as_u64() > Some(0));
+}
+
+#[test]
+#[ignore = "needs Slurm"]
 fn a_sharded_search_ends_in_the_starred_code() {
     let scratch = Scratch::new();
     scratch.json("search block --n 14 --k 4 --taps 2 --effort 0.02 --seed 1 --name \"Bob's best\" --slurm 3");
     let found = scratch.json("wait 1");
     assert_eq!(scratch.names("n:14 name:bob").len(), 3);
     assert_eq!(scratch.json("list n:14 is:best")["codes"][0]["id"], found["id"]);
+    assert_eq!(scratch.json("show \"Bob's best\"")["id"], found["id"]);
 }
 
 #[test]

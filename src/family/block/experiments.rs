@@ -45,20 +45,18 @@ fn curve(label: &str, code: &str, params: &str, last_snr: u32) -> Series {
 
 /// Designs for the channel against designs by the criterion of Skoglund, Giese and Parkvall (SGP).
 fn against_baseline(experiment: Experiment, taps: usize, baseline: &str, published_gain: f64) -> Experiment {
-    let design = |suffix: &str| format!("{}-{suffix}", experiment.id);
-    let (ours, papers, skoglund) = (design("default"), design("paper"), design("skoglund"));
     let claim = |experiment: Experiment, what: &str, code, baseline| {
         let (what, gain) = (format!("{what} at FER 1e-2, dB"), Figure::gain(code, baseline, "fer", TARGET));
         experiment.claim(&what, &format!("about {published_gain}"), gain, about_db(published_gain))
     };
     let experiment = experiment
-        .design(&ours, &format!("taps={taps}"), "effort=0.25")
-        .design(&papers, &format!("taps={taps} method=paper"), "")
-        .design(&skoglund, &format!("taps={taps} criterion=skoglund"), "effort=0.25")
-        .series(curve(OURS, &ours, "decoder=ml", 6))
-        .series(curve(PAPERS, &papers, "decoder=ml", 8))
+        .design("default", &format!("taps={taps}"), "effort=0.25")
+        .design("paper", &format!("taps={taps} method=paper"), "")
+        .design("skoglund", &format!("taps={taps} criterion=skoglund"), "effort=0.25")
+        .series(curve(OURS, "default", "decoder=ml", 6))
+        .series(curve(PAPERS, "paper", "decoder=ml", 8))
         .series(curve(BASELINE, baseline, "decoder=ml", 10))
-        .series(curve(OUR_BASELINE, &skoglund, "decoder=ml", 10))
+        .series(curve(OUR_BASELINE, "skoglund", "decoder=ml", 10))
         .series(curve(BASELINE_GLRT, baseline, "decoder=glrt", 12));
     let experiment = claim(experiment, "gain over the SGP code", OURS, BASELINE);
     let experiment = claim(experiment, "gain of the paper's annealing over the SGP code", PAPERS, BASELINE);

@@ -68,7 +68,7 @@ impl Link for Chain {
     fn facts(&self) -> Metrics {
         let mut facts = Metrics::default();
         if !self.scales.is_empty() {
-            facts.note("importance sampling: rates are weighted, error counts are not; raise errors to narrow the intervals");
+            facts.note("importance sampling: rates are weighted and error counts are not; a point ends on its effective errors");
         }
         facts
     }

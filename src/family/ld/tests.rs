@@ -240,17 +240,29 @@ fn alamouti_meets_its_closed_form_at_every_level() {
 
 #[test]
 fn importance_sampling_meets_alamoutis_closed_form_at_1e_8() {
-    let tally = built_in("alamouti").simulate("importance errors=20000", 24.0).unwrap();
+    let tally = built_in("alamouti").simulate("importance errors=1000", 24.0).unwrap();
     let expected = diversity_ber(4, from_db(24.0) / 4.0);
     assert!(expected < 1e-8 && tally.ber_interval()[1] < 1.3 * expected);
     assert_agrees(tally.ber(), tally.ber_interval(), expected, 0.0);
 }
 
 #[test]
+fn importance_intervals_cover_alamoutis_closed_form() {
+    let exact = diversity_ber(4, from_db(16.0) / 4.0);
+    let covers = |seed: &u64| {
+        let [low, high] =
+            built_in("alamouti").simulate(&format!("importance seed={seed}"), 16.0).unwrap().ber_interval();
+        (low..=high).contains(&exact)
+    };
+    let covered = (0..300).filter(covers).count();
+    assert!(covered >= 276, "{covered} of 300");
+}
+
+#[test]
 fn importance_sampling_agrees_with_plain_sampling() {
     for pairs in ["", "fading=rician tx_corr=0.5 detector=mmse-sic"] {
         let run = |how| built_in("golden").simulate(&format!("{pairs} {how}"), 15.0).unwrap();
-        let (plain, weighted) = (run("errors=3000"), run("errors=200000 importance"));
+        let (plain, weighted) = (run("errors=3000"), run("errors=3000 importance"));
         let [low, high] = plain.fer_interval();
         assert_agrees(weighted.fer(), weighted.fer_interval(), plain.fer(), (high - low) / 3.92);
     }

@@ -41,10 +41,24 @@ pub fn submit(script: &Path, name: &str, tasks: &str, extra: &[String]) -> Resul
     Ok(output(&mut sbatch)?.trim().split(';').next().unwrap_or_default().into())
 }
 
+/// The states in which a task will do nothing more. squeue's own selection would leave out suspended tasks.
+const ENDED: [&str; 9] = [
+    "BOOT_FAIL",
+    "CANCELLED",
+    "COMPLETED",
+    "DEADLINE",
+    "FAILED",
+    "NODE_FAIL",
+    "OUT_OF_MEMORY",
+    "PREEMPTED",
+    "TIMEOUT",
+];
+
 /// The state, such as `PENDING` or `RUNNING`, of each task that has not ended.
 pub fn tasks(name: &str) -> Result<BTreeMap<u64, String>> {
     let listed = output(Command::new("squeue").args([
         "--all",
+        "--states=all",
         "--array",
         "--noheader",
         "--format=%K %T",
@@ -53,7 +67,11 @@ pub fn tasks(name: &str) -> Result<BTreeMap<u64, String>> {
     let task = |line: &str| {
         line.trim().split_once(' ').and_then(|(index, state)| Some((index.parse().ok()?, state.into())))
     };
-    Ok(listed.lines().filter_map(task).collect())
+    Ok(listed
+        .lines()
+        .filter(|line| !ENDED.iter().any(|state| line.ends_with(state)))
+        .filter_map(task)
+        .collect())
 }
 
 /// Cancels every task. Those that are running get SIGTERM first.

@@ -4,16 +4,16 @@
 //! publishes a copy. Collecting merges those copies, which counts nothing twice however often it is done.
 
 mod client;
+mod collect;
 mod task;
 
 pub use client::is_available;
 pub use task::serve_task;
 
-use super::job::{Job, Measurement};
-use super::outcome::{Curve, Outcome, reported};
+use super::job::Job;
 use super::worker::new_uid;
-use super::{Lab, Silent, plan::Plan};
-use crate::catalog::runs::{NewRun, Progress, Request, Run, RunId, State, Status};
+use super::{Lab, plan::Plan};
+use crate::catalog::runs::{NewRun, Request, Run, RunId, State};
 use crate::engine::param::{Kind, Param, Scope};
 use crate::error::{Result, failure, input, require};
 use crate::host;
@@ -62,6 +62,15 @@ fn job_name(uid: &str) -> String {
 
 fn shard_uid(uid: &str, index: u64) -> String {
     format!("{uid}-{index}")
+}
+
+/// What a shard calls its code; the search's own name goes to the best of them in the end.
+fn shard_name(name: &str, index: u64) -> String {
+    format!("{name}-shard-{index}")
+}
+
+fn workplace(folder: &Path, index: u64) -> PathBuf {
+    folder.join("work").join(format!("shard-{index}.db"))
 }
 
 fn published(folder: &Path, index: u64) -> PathBuf {
@@ -191,154 +200,9 @@ impl Lab {
     }
 
     pub(super) fn cancel_array(&self, run: &Run, request: Request) -> Result<()> {
-        client::cancel(&job_name(&run.uid))?;
+        client::cancel(&job_name(&run.uid))
+            .or_else(|error| if run.state.is_active() { Err(error) } else { Ok(()) })?;
         self.catalog.set_request(run.id, request)?;
         self.collect(run.id).map(drop)
-    }
-
-    /// Follows every array that is going. One that cannot be reached says so in its notice.
-    pub(crate) fn collect_all(&self) -> Result<()> {
-        for run in
-            self.catalog.runs()?.into_iter().filter(|run| run.state.is_active() && !run.slurm.is_null())
-        {
-            if let Err(error) = self.collect(run.id) {
-                self.catalog.set_notice(run.id, Some(&error.to_string()))?;
-            }
-        }
-        Ok(())
-    }
-
-    /// Gathers whatever the tasks have published, and brings the run's state and result up to date.
-    pub(crate) fn collect(&self, id: RunId) -> Result<Run> {
-        let run = self.catalog.run(id)?;
-        let mut array = array_of(&run)?;
-        if run.state.has_ended() {
-            return Ok(run);
-        }
-        // Slurm is asked first: a task that has left its queue has published all that it ever will.
-        let tasks = client::tasks(&job_name(&run.uid));
-        let mut faults = self.gather(&mut array);
-        let stopping = run.request == Some(Request::Stop) && tasks.as_ref().is_ok_and(BTreeMap::is_empty);
-        if stopping {
-            self.catalog.children(&run.uid)?.iter().try_for_each(|child| self.stop(child.id, &Silent))?;
-        }
-        let children = self.catalog.children(&run.uid)?;
-        let child = |index| children.iter().find(|child| child.uid == shard_uid(&run.uid, index));
-        let unfinished: Vec<u64> = (1..=array.shards)
-            .filter(|index| child(*index).is_none_or(|child| child.state != State::Done))
-            .collect();
-        let tasks = if unfinished.is_empty() { BTreeMap::new() } else { tasks? };
-        array.missing = unfinished.iter().copied().filter(|index| !tasks.contains_key(index)).collect();
-        faults.extend(
-            array.missing.iter().filter_map(|index| {
-                Some(format!("shard {index} failed: {}", child(*index)?.error.as_ref()?))
-            }),
-        );
-        if !array.missing.is_empty() {
-            let (shards, logs) = (ranges(&array.missing), array.folder.display());
-            faults.insert(
-                0,
-                format!(
-                    "shard {shards} of {} did not finish (logs in {logs}); the rest still count",
-                    array.shards
-                ),
-            );
-        }
-        let running = tasks.values().filter(|state| *state != "PENDING").count();
-        let state = match run.request {
-            _ if unfinished.is_empty() => State::Done,
-            _ if running > 0 => State::Running,
-            _ if !tasks.is_empty() => State::Queued,
-            Some(Request::Stop) => State::Stopped,
-            Some(Request::Pause) => State::Paused,
-            None if run.state == State::Paused => State::Paused,
-            None => State::Interrupted,
-        };
-        let done = array.shards - unfinished.len() as u64;
-        let detail = format!(
-            "{done} of {} shards done, {running} running, {} pending",
-            array.shards,
-            tasks.len() - running
-        );
-        let status =
-            Status { fraction: Some(done as f64 / array.shards as f64), detail, ..Status::default() };
-        let outcome = json!(self.pooled_outcome(self.catalog.job(id)?, array.shards, &children)?);
-        self.catalog.write(|| {
-            // Someone may have resubmitted or ended the array while we looked.
-            let now = self.catalog.run_row(id)?;
-            if now.slurm["job_ids"] != run.slurm["job_ids"]
-                || now.request != run.request
-                || now.state.has_ended()
-            {
-                return Ok(());
-            }
-            self.catalog.set_slurm(id, &array)?;
-            self.catalog.set_status(id, children.iter().map(|child| child.elapsed).sum(), &status)?;
-            self.catalog.set_progress(id, &Progress { outcome, ..Progress::default() })?;
-            self.catalog
-                .set_notice(id, Some(faults.join("; ").as_str()).filter(|faults| !faults.is_empty()))?;
-            self.catalog.set_state(id, state, None)?;
-            run.request
-                .filter(|_| state.is_active())
-                .map_or(Ok(()), |request| self.catalog.set_request(id, request))
-        })?;
-        self.catalog.run(id)
-    }
-
-    /// Merges each copy that is new. Returns what went wrong with any.
-    fn gather(&self, array: &mut Array) -> Vec<String> {
-        let mut faults = Vec::new();
-        for index in 1..=array.shards {
-            let path = published(&array.folder, index);
-            let Ok(time) = path.metadata().and_then(|file| file.modified()) else { continue };
-            if array.gathered.get(&index) != Some(&time) {
-                match self.catalog.merge(&path) {
-                    Ok(_) => drop(array.gathered.insert(index, time)),
-                    Err(error) => faults.push(format!("shard {index}: {error}")),
-                }
-            }
-        }
-        faults
-    }
-
-    /// The pooled counts of the shards, or the best of their codes.
-    fn pooled_outcome(&self, job: Job, shards: u64, children: &[Run]) -> Result<Outcome> {
-        if let Job::Measure(job) = job {
-            return Ok(Outcome::Curves { curves: self.pooled_curves(&job, shards)? });
-        }
-        let mut best = (f64::INFINITY, Outcome::Nothing);
-        for child in children {
-            let outcome = self.outcome(child.id)?;
-            if let Outcome::Code { id, metrics, origin, is_new, .. } = outcome {
-                let entry = self.catalog.entry(&id)?;
-                let shape = entry.identity.shape()?;
-                let merit = metrics
-                    .get(shape.ranked_by)
-                    .map_or(f64::MAX, |score| if shape.higher_is_better { -score } else { score });
-                if merit < best.0 {
-                    best = (merit, Outcome::Code { name: entry.name().into(), id, metrics, origin, is_new });
-                }
-            }
-        }
-        Ok(best.1)
-    }
-
-    fn pooled_curves(&self, job: &Measurement, shards: u64) -> Result<Vec<Curve>> {
-        let mut curves = Curve::all_of(job);
-        for index in 0..job.case_count() {
-            let case = job.case(index)?;
-            for mut point in self.simulated_points(&case)? {
-                point
-                    .shares
-                    .retain(|share| job.steering.get("seed") == share.seed && share.shard.count == shards);
-                if !point.shares.is_empty() && case.snrs.as_ref().is_none_or(|snrs| snrs.contains(&point.snr))
-                {
-                    let mut metrics = reported(&case, &point);
-                    metrics.set("ended", format!("{} of {shards} shards", point.shares.len()));
-                    curves[job.subject_of(index)].points.push(metrics);
-                }
-            }
-        }
-        Ok(curves)
     }
 }

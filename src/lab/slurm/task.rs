@@ -1,9 +1,9 @@
 //! What runs on a compute node.
 
-use super::{ORDER_FILE, Order, published, shard_uid};
+use super::{ORDER_FILE, Order, published, shard_name, shard_uid, workplace};
 use crate::catalog::runs::{NewRun, State};
 use crate::catalog::{Catalog, Packed, entry::Entry};
-use crate::engine::{common::Shard, metrics::Metrics};
+use crate::engine::{common::Shard, metrics::Metrics, params::Params};
 use crate::error::{Result, failure};
 use crate::lab::{Lab, Monitor, job::Job};
 use std::path::Path;
@@ -15,10 +15,7 @@ pub fn serve_task(folder: &Path, index: u64, monitor: &dyn Monitor) -> Result<St
     let order: Order = serde_json::from_slice(&order)
         .map_err(|error| failure!("the order in {} is damaged: {error}", folder.display()))?;
     let shard = Shard::parse(&format!("{index}/{}", order.shards))?;
-    let lab = Lab {
-        catalog: Catalog::open(&folder.join("work").join(format!("shard-{index}.db")))?,
-        program: None,
-    };
+    let lab = Lab { catalog: Catalog::open(&workplace(folder, index))?, program: None };
     let run = lab.catalog.write(|| {
         if let Some(run) = lab.catalog.runs()?.first() {
             return Ok(run.id);
@@ -39,7 +36,13 @@ pub fn serve_task(folder: &Path, index: u64, monitor: &dyn Monitor) -> Result<St
             title: &title,
             state: State::Paused,
         };
-        lab.catalog.add_run(&run, &order.job.clone().for_shard(shard))
+        let mut job = order.job.clone();
+        let mut keys = Params::new().with("shard", shard.to_string());
+        if let Some(name) = job.steering().get("name").as_str() {
+            keys.set("name", shard_name(name, index));
+        }
+        job.steer(&keys);
+        lab.catalog.add_run(&run, &job)
     })?;
     let worked = lab.resume_here(run, monitor);
     lab.catalog.snapshot(&published(folder, index))?;

@@ -83,7 +83,12 @@ impl Work for SearchWork {
     }
 
     fn wind_down_at(&self) -> f64 {
-        if self.search.cut().starts.is_some() { 1.0 } else { 1.0 - self.search.outline().polish_share }
+        let all_ended = self.search.planned_starts() == Some(self.search.starts_done());
+        if all_ended || self.search.cut().starts.is_some() {
+            1.0
+        } else {
+            1.0 - self.search.outline().polish_share
+        }
     }
 
     fn end(&mut self, why: Ending) {

@@ -73,6 +73,11 @@ impl Simulation {
             floor.is_some_and(|floor| point.sampling.tally.fer() < floor)
         };
         if let Some(snrs) = &case.snrs {
+            // No errors shows a rate below the floor only if there were frames enough.
+            let is_below = |point: &Sampled, floor: Option<f64>| {
+                let tally = &point.sampling.tally;
+                is_below(point, floor) && (tally.frame_errors > 0 || floor > Some(tally.fer_interval()[1]))
+            };
             let cutoff = done
                 .iter()
                 .filter(|point| is_below(point, floor))
@@ -97,8 +102,9 @@ impl Simulation {
         };
         // A floor that the user set is worth the frames that it takes to reach.
         let quick = floor.is_none() && !case.subject.overrides.has("max_frames");
-        let starved =
-            |point: &Sampled| (point.sampling.tally.frame_errors as f64) < AUTO_STARVED * point.errors as f64;
+        let starved = |point: &Sampled| {
+            (point.sampling.tally.effective_errors() as f64) < AUTO_STARVED * point.errors as f64
+        };
         if done.last().is_some_and(|last| {
             is_below(last, floor.or(Some(AUTO_FLOOR))) || (floor.is_none() && starved(last))
         }) {
@@ -161,9 +167,9 @@ impl Simulation {
                 let Some(snr) = usable else { return Next::Case };
                 let others = others_at(snr);
                 let (errors, max_frames) =
-                    (errors.saturating_sub(others.frame_errors), frames.saturating_sub(others.frames));
+                    (errors.saturating_sub(others.effective_errors()), frames.saturating_sub(others.frames));
                 let own = own_at(snr).cloned().unwrap_or_default();
-                if own.frame_errors >= errors || own.frames >= max_frames {
+                if own.effective_errors() >= errors || own.frames >= max_frames {
                     Next::Case
                 } else {
                     Next::Sample { snr, errors, max_frames }

@@ -8,10 +8,10 @@ use super::{Ending, Pause, Work};
 use crate::catalog::curve::{Point, Share, StoredCurve};
 use crate::catalog::runs::{Progress, RunId, Status};
 use crate::engine::monte_carlo::{Goal, Link, Sampling};
-use crate::engine::{checkpoint, common::Shard, metrics::Metrics, param::Scope, params::Params};
+use crate::engine::{checkpoint, common::Shard, param::Scope};
 use crate::error::Result;
 use crate::lab::Lab;
-use crate::lab::job::{Case, Measurement};
+use crate::lab::job::Measurement;
 use crate::lab::outcome::{Curve, Outcome, reported};
 use crate::text::significant;
 use course::{Next, link, probe};
@@ -203,9 +203,6 @@ impl Work for Simulation {
                 points: vec![self.stored_point(sampled)],
             };
             lab.catalog.store_curve(&case.subject.id, &curve)?;
-            if sampled.snr == case.subject.design_snr {
-                rank_by_simulation(lab, &case)?;
-            }
         }
         self.state.points.iter_mut().for_each(|point| point.unsaved = false);
         let outcome = json!(Outcome::Curves { curves: self.curves()? });
@@ -219,28 +216,4 @@ impl Work for Simulation {
         };
         Ok((outcome, Vec::new()))
     }
-}
-
-/// Where codes are ranked by `fer`, stores a simulation at the design point if it is tighter than the stored figure.
-fn rank_by_simulation(lab: &Lab, case: &Case) -> Result<()> {
-    let subject = case.subject;
-    let schema = case.family().info().schema(Scope::Simulate);
-    let scenario = case.setting.key.filtered(|key, _| !schema.has_scope(key, Scope::Simulate));
-    if case.setting.shape.ranked_by != "fer"
-        || scenario != subject.identity.setting(Scope::Simulate, &Params::new())?.key
-    {
-        return Ok(());
-    }
-    let points = lab.simulated_points(case)?;
-    let Some(pooled) = points.iter().find(|point| point.snr == subject.design_snr).map(Point::metrics) else {
-        return Ok(());
-    };
-    let spread = |metrics: &Metrics| metrics.interval("fer").map_or(f64::INFINITY, |[low, high]| high / low);
-    lab.catalog.update_metrics(&subject.id, subject.design_snr, |stored| {
-        if spread(&pooled) < spread(stored) {
-            for key in ["fer", "fer_ci", "ber", "ber_ci"] {
-                stored.set(key, pooled.value(key).clone());
-            }
-        }
-    })
 }
