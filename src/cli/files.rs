@@ -11,6 +11,7 @@ use crate::present::{chart, table::Table};
 use crate::text::counted;
 use crate::{family, host};
 use serde_json::json;
+use std::collections::HashSet;
 use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 
@@ -26,7 +27,9 @@ impl Context {
     pub(super) fn plot(&self, plot: &Plot) -> Result<()> {
         let mut rows = Vec::new();
         for code in &plot.codes {
-            let subject = self.lab.subject(code, Scope::Simulate, &self.flags)?;
+            let subject = self.lab.subject(code, Scope::Simulate, &self.flags);
+            let subject = subject
+                .or_else(|error| self.lab.subject(code, Scope::Analyze, &self.flags).map_err(|_| error))?;
             let found = self.lab.rows(&subject)?;
             let matching = if subject.overrides.is_empty() { "" } else { " with those keys" };
             require!(
@@ -74,6 +77,8 @@ impl Context {
             require!(export.all || !places.is_empty(), "filter: no code matches");
             codes.extend(places.into_iter().map(|place| summaries[place].id.clone()));
         }
+        let mut seen = HashSet::new();
+        codes.retain(|code| seen.insert(self.lab.catalog.identify(code).unwrap_or_else(|_| code.clone())));
         let Some(path) = export.output.path() else {
             let format = export.format.unwrap_or(Format::Json);
             require!(
@@ -104,7 +109,7 @@ impl Context {
         let options = import::Options {
             family: request.family.as_deref().map(family::by_name).transpose()?,
             generator: request.generator,
-            params: self.keys(request.spec.as_deref())?,
+            params: self.keys(request.spec.as_deref(), true)?,
             name: request.name,
             tags: request.tag,
         };

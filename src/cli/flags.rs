@@ -20,22 +20,27 @@ pub fn command() -> Command {
         .mut_subcommand("search", |search| {
             search.subcommands(family::ALL.iter().map(|family| search_command(family.info())))
         })
-        .mut_subcommand("simulate", |command| command.args(of_all_families(Scope::Simulate, every)))
-        .mut_subcommand("analyze", |command| command.args(of_all_families(Scope::Analyze, every)))
+        .mut_subcommand("simulate", |command| command.args(of_all_families(&[Scope::Simulate], every)))
+        .mut_subcommand("analyze", |command| {
+            let unsharded = ["slurm", "sbatch_arg", "dry_run"]
+                .into_iter()
+                .fold(command, |command, id| command.mut_arg(id, |arg| arg.hide(true)));
+            unsharded.args(of_all_families(&[Scope::Analyze], every))
+        })
         .mut_subcommand("compare", |command| {
-            command.args(of_all_families(Scope::Simulate, |param| {
+            command.args(of_all_families(&[Scope::Simulate], |param| {
                 !["snr", "floor", "shard"].contains(&param.key)
             }))
         })
         .mut_subcommand("plot", |command| {
-            command.args(of_all_families(Scope::Simulate, |param| {
+            command.args(of_all_families(&[Scope::Simulate, Scope::Analyze], |param| {
                 param.key == "snr" || !common::only_steers(param.key)
             }))
         })
         .mut_subcommand("import", |command| {
             let design_point =
                 Arg::new(format!("{PREFIX}snr")).long("snr").value_name("DB").allow_hyphen_values(true);
-            let keys = of_all_families(Scope::Analyze, |param| param.scope != Scope::Analyze);
+            let keys = of_all_families(&[Scope::Analyze], |param| param.scope != Scope::Analyze);
             command
                 .arg(design_point.help("The design point, at which the stored metrics are taken"))
                 .args(keys)
@@ -77,10 +82,12 @@ fn search_command(info: &'static Info) -> Command {
 }
 
 /// One flag for each key of any family. A key that several families declare differently lists each meaning.
-fn of_all_families(scope: Scope, wanted: impl Fn(&Param) -> bool) -> Vec<Arg> {
+fn of_all_families(scopes: &[Scope], wanted: impl Fn(&Param) -> bool) -> Vec<Arg> {
     let infos = family::ALL.iter().map(|family| family.info());
     let declared: Vec<(&Info, &Param)> = infos
-        .flat_map(|info| info.schema(scope).params().iter().map(move |param| (info, param)))
+        .flat_map(|info| {
+            scopes.iter().flat_map(|scope| info.schema(*scope).params()).map(move |param| (info, param))
+        })
         .filter(|(_, param)| wanted(param))
         .collect();
     let mut flags = Vec::new();
@@ -89,11 +96,12 @@ fn of_all_families(scope: Scope, wanted: impl Fn(&Param) -> bool) -> Vec<Arg> {
         if declared[..place].iter().any(|(_, earlier)| earlier.key == param.key) {
             continue;
         }
-        let meanings: Vec<_> =
+        let mut meanings: Vec<_> =
             namesakes.iter().map(|(info, param)| format!("{}: {}", info.name, describe(param))).collect();
-        let alike = namesakes.len() == family::ALL.len()
+        meanings.dedup();
+        let alike = meanings.len() == family::ALL.len()
             && namesakes.iter().all(|(_, other)| describe(other) == describe(param));
-        flags.push(match namesakes.len() {
+        flags.push(match meanings.len() {
             _ if alike => flag(param, describe(param)),
             1 => flag(param, describe(param)).help_heading(format!("Keys of {}", info.name)),
             _ if param.key == "snr" => flag(param, meanings.join("\n")),

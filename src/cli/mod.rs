@@ -9,12 +9,13 @@ mod report;
 mod runs;
 
 use crate::catalog::runs::State;
-use crate::engine::{param::Scope, params::Params};
+use crate::engine::param::{Kind, Scope};
+use crate::engine::{params::Params, typed};
 use crate::error::{Error, Result, failure, input, require};
-use crate::lab::{Lab, slurm};
+use crate::lab::{Lab, Monitor, slurm};
 use crate::present::theme::Theme;
 use crate::text::shell_word;
-use crate::{signals, tui};
+use crate::{family, signals, tui};
 use args::{Cli, Command};
 use clap::FromArgMatches;
 use console::Console;
@@ -127,9 +128,19 @@ impl Context {
         }
     }
 
-    /// The keys of a spec file, overridden by the flags.
-    fn keys(&self, spec: Option<&Path>) -> Result<Params> {
-        Ok(spec.map(crate::exchange::spec::read).transpose()?.unwrap_or_default().merged(&self.flags))
+    /// The keys of a spec file, overridden by the flags. `snr` is a list for some commands, and one value for others.
+    fn keys(&self, spec: Option<&Path>, one_snr: bool) -> Result<Params> {
+        let keys = spec.map(crate::exchange::spec::read).transpose()?.unwrap_or_default().merged(&self.flags);
+        let declared = || family::ALL.iter().flat_map(|family| family.info().params);
+        for (key, text) in keys.iter().filter_map(|(key, value)| Some((key, value.as_str()?))) {
+            let is_one_number = (key == "snr" && one_snr)
+                || declared()
+                    .any(|param| param.key == key && matches!(param.kind, Kind::Real(..) | Kind::Complex(_)));
+            if let (true, Ok(number)) = (is_one_number && text.contains(','), typed::real(text, "dB")) {
+                self.console.warn(&format!("{key}: `{text}` is read as {number}; an array needs brackets, and several values need --sweep"));
+            }
+        }
+        Ok(keys)
     }
 
     fn serve_queue(&self) -> Result<()> {

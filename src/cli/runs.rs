@@ -19,7 +19,7 @@ const GRACE: Duration = Duration::from_secs(4);
 
 impl Context {
     pub(super) fn search(&self, family: &str, launch: &Launch) -> Result<()> {
-        let mut keys = self.keys(launch.spec.as_deref())?;
+        let mut keys = self.keys(launch.spec.as_deref(), true)?;
         if let Some(named) = keys.remove("family") {
             require!(
                 named.as_str().map(typed::word).as_deref() == Some(family),
@@ -52,7 +52,12 @@ impl Context {
             "slurm: an analysis draws no random numbers, so it cannot be sharded"
         );
         self.launch(
-            self.lab.plan_measurement(scope, codes, &self.keys(launch.spec.as_deref())?, &launch.sweep)?,
+            self.lab.plan_measurement(
+                scope,
+                codes,
+                &self.keys(launch.spec.as_deref(), false)?,
+                &launch.sweep,
+            )?,
             launch,
         )
     }
@@ -65,7 +70,7 @@ impl Context {
         detach: bool,
     ) -> Result<()> {
         let target = compare::TARGET.read(&target.into())?.as_f64().unwrap_or_default();
-        let plan = self.lab.plan_comparison(codes, &self.keys(spec)?, target)?;
+        let plan = self.lab.plan_comparison(codes, &self.keys(spec, false)?, target)?;
         let comparison = self.lab.assess_plan(&plan)?;
         if detach || comparison.codes.iter().any(|code| !code.settled) {
             return self.start(plan, detach);

@@ -34,52 +34,74 @@ pub fn parse(text: &str) -> Result<Table> {
         text.matches("# name:").count() < 2,
         "it holds several Octave variables; save the one matrix alone"
     );
-    let mut lines = Vec::new();
-    for (index, line) in text.lines().enumerate() {
-        let broken = FAILED_FORMULAS.iter().find(|mark| line.contains(**mark));
-        require!(broken.is_none(), "line {}: `{}` is not 0, 1, +1 or -1", index + 1, broken.unwrap_or(&""));
-        let text =
-            line.split(['#', '%']).next().and_then(|line| line.split("//").next()).unwrap_or_default().trim();
-        let cells = split(text);
-        require!(cells.len() <= MOST_COLUMNS, "line {}: more than {MOST_COLUMNS} columns", index + 1);
-        lines.extend((!cells.is_empty()).then_some(Line { number: index + 1, text, cells }));
-    }
+    let mut lines = lines_of(text)?;
     if text.contains("# ndims: 2") {
         lines = unfold_columns(lines)?;
     }
-    let titles = lines.iter().take_while(|line| is_title(line)).count();
-    let mut skipped: Vec<_> = lines
-        .drain(..titles)
+    let width =
+        lines.last().map_or(0, |line| line.cells.iter().filter_map(|cell| levels(cell)).flatten().count());
+    let titles: Vec<_> =
+        lines.drain(..lines.iter().take_while(|line| is_title(line, width)).count()).collect();
+    let mut skipped: Vec<_> = titles
+        .iter()
         .map(|line| format!("line {} (`{}`) as a heading", line.number, excerpt(line.text)))
         .collect();
     require!(!lines.is_empty(), "it has no rows of bits");
-    if has_row_labels(&lines) {
+    if has_row_labels(&lines, titles.last()) {
         skipped.push("the first column as row labels".into());
         lines.iter_mut().for_each(|line| line.cells = line.cells[1..].to_vec());
     }
     Ok(Table { rows: to_bits(&lines)?, skipped })
 }
 
-/// The cells of a line. Beside semicolons or tabs, a comma is a decimal comma.
-fn split(line: &str) -> Vec<&str> {
-    let edge = |c: char| c.is_whitespace() || ",;[]\"'".contains(c);
-    let line = line.trim_matches(edge);
-    let spaced_decimals = line.contains(' ')
-        && line.split_whitespace().all(|cell| cell.matches(',').count() == 1 && !cell.ends_with(','));
+/// The rows that have anything in them. A matrix typed in brackets may have several on one line.
+fn lines_of(text: &str) -> Result<Vec<Line<'_>>> {
+    fn without_comment(line: &str) -> &str {
+        line.split(['#', '%']).next().and_then(|line| line.split("//").next()).unwrap_or_default().trim()
+    }
+    let last = text.lines().map(without_comment).rfind(|line| !line.is_empty()).unwrap_or_default();
+    let bracketed = last.trim_end_matches([';', ')']).ends_with(']');
+    let mut lines = Vec::new();
+    for (number, line) in (1..).zip(text.lines()) {
+        if let Some(mark) = FAILED_FORMULAS.iter().find(|mark| line.contains(**mark)) {
+            return Err(input!("line {number}: `{mark}` is not 0, 1, +1 or -1"));
+        }
+        for row in without_comment(line).split(|symbol| bracketed && ";]".contains(symbol)) {
+            let text = row
+                .rsplit(|symbol| bracketed && symbol == '[')
+                .next()
+                .unwrap_or_default()
+                .trim_start_matches(')');
+            let cells = split(text);
+            require!(
+                cells.len() <= MOST_COLUMNS,
+                "line {number}: more than the limit of {MOST_COLUMNS} columns"
+            );
+            require!(lines.len() < MOST_LINES, "line {number}: more than the limit of {MOST_LINES} rows");
+            lines.extend((!cells.is_empty()).then_some(Line { number, text, cells }));
+        }
+    }
+    Ok(lines)
+}
+
+/// The cells of a row. Beside other separators, or within a cell's quotes, a comma is a decimal comma.
+fn split(row: &str) -> Vec<&str> {
+    let quotes_cells = row.matches('"').count() > 2;
+    let row =
+        row.trim_matches(|c: char| c.is_whitespace() || ",;".contains(c) || (c == '"' && !quotes_cells));
+    let spaced_decimals = row.contains(' ')
+        && row.split_whitespace().all(|cell| cell.matches(',').count() == 1 && !cell.ends_with(','));
     let separator = [';', '\t', '|', ',']
         .into_iter()
-        .find(|separator| line.contains(*separator) && !(spaced_decimals && *separator == ','));
-    let cells: Box<dyn Iterator<Item = &str>> = match separator {
-        Some(separator) => Box::new(line.split(separator)),
-        None => Box::new(line.split_whitespace()),
-    };
+        .find(|separator| row.contains(*separator) && !(spaced_decimals && *separator == ','));
+    let mut quoted = false;
+    let cells = row.split(|symbol: char| {
+        quoted ^= quotes_cells && symbol == '"';
+        !quoted && separator.map_or(symbol.is_whitespace(), |separator| symbol == separator)
+    });
     // Spreadsheets guard leading zeros as '0011 or ="0011".
     let bare = cells.map(|cell| cell.trim_matches(|c: char| c.is_whitespace() || "\"'=".contains(c)));
-    let mut cells: Vec<_> = bare.take(MOST_COLUMNS + 1).collect();
-    if cells.first() == Some(&"") {
-        cells.remove(0);
-    }
-    cells
+    bare.filter(|cell| separator.is_some() || !cell.is_empty()).take(MOST_COLUMNS + 1).collect()
 }
 
 /// Octave saves logical and integer matrices as their size, then one entry a line, column by column.
@@ -108,8 +130,12 @@ fn counts_up<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
     })
 }
 
-/// A row that is mostly bits is data with a slip in it, never a heading: passing over it would change the code.
-fn is_title(line: &Line) -> bool {
+/// A row that is mostly bits, or that holds a whole word of `width` bits, is data with a slip in it and never a
+/// heading: passing over it would change the code.
+fn is_title(line: &Line, width: usize) -> bool {
+    if width > 1 && line.text.split(|symbol| !"01".contains(symbol)).any(|run| run.len() == width) {
+        return false;
+    }
     let is_data = |cell: &&&str| {
         let digits = cell.chars().filter(|c| "01+-".contains(*c)).count();
         typed::real(cell, "").is_ok()
@@ -126,11 +152,18 @@ fn is_title(line: &Line) -> bool {
         || (words && line.cells.iter().filter(|cell| levels(cell).is_some()).count() < 2)
 }
 
-fn has_row_labels(lines: &[Line]) -> bool {
+fn has_row_labels(lines: &[Line], header: Option<&Line>) -> bool {
+    // Two rows numbered 0 and 1 look like bits, so there only the header can tell.
+    let is_index = |header: &Line| {
+        header.text.starts_with([',', ';'])
+            || ["", "index", "row", "message"].contains(&header.cells[0].to_lowercase().as_str())
+    };
     let firsts = || lines.iter().map(|line| line.cells[0]);
     let named = |cell: &str| cell.starts_with(char::is_alphabetic) && levels(cell).is_none();
     lines.iter().all(|line| line.cells.len() > 1)
-        && (counts_up(firsts()) || (lines.len() > 1 && firsts().all(named)))
+        && (counts_up(firsts())
+            || (header.is_some_and(is_index) && firsts().eq(["0", "1"]))
+            || (lines.len() > 1 && firsts().all(named)))
 }
 
 /// What a cell holds, as 0, 1 or -1: one value, or several if it is packed.
@@ -218,6 +251,11 @@ mod tests {
             "1,0 1,0 -1,0\n-1,0 -1,0 1,0\n1,0 -1,0 -1,0",
             "+1\t+1\t-1\n-1\t-1\t+1\n+1\t-1\t-1",
             "++-\n--+\n+--",
+            "\"0,0\",\"0,0\",\"1,0\"\n\"1,0\",\"1,0\",\"0,0\"\n\"0,0\",\"1,0\",\"1,0\"",
+            "\"0,0,1\"\n\"1,1,0\"\n\"0,1,1\"",
+            "G = [001\n110\n011];",
+            "[0 0 1;1 1 0;0 1 1]",
+            "array([[0, 0, 1], [1, 1, 0],\n [0, 1, 1]])",
             "0.0e+00 0.0e+00 1.0e+00\n1.0e+00 1.0e+00 0.0e+00\n0.0e+00 1.0e+00 1.0e+00",
             "[0, 0, 1;\n 1, 1, 0;\n 0, 1, 1]",
             "w1,FALSE,FALSE,TRUE\nw2,TRUE,TRUE,FALSE\nw3,FALSE,TRUE,TRUE",
@@ -228,10 +266,17 @@ mod tests {
     }
 
     #[test]
+    fn an_index_of_two_rows_is_told_from_bits_by_its_header() {
+        assert_eq!(words(",0,1,2\n0,0,0,1\n1,1,1,0"), Ok(vec!["001".into(), "110".into()]));
+        assert_eq!(words("a,b,c,d\n0,0,0,1\n1,1,1,0"), Ok(vec!["0001".into(), "1110".into()]));
+    }
+
+    #[test]
     fn what_could_be_misread_is_refused_with_its_line() {
         let faults = [
             ("101\n11", "line 2: 2 bits, but line 1 has 3; a spreadsheet drops leading zeros"),
             ("0O1\n110", "line 1: `0O1`"),
+            ("001 (first row)\n110", "line 1: `001` is packed"),
             ("0,x,1\n1,1,0", "line 1: `x`"),
             ("0,,1\n1,1,0", "line 1: ``"),
             ("0 1 1\n1 -1 1", "not both"),

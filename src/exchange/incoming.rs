@@ -136,6 +136,15 @@ pub fn entry(text: &str, assumed: Option<&'static dyn Family>) -> Result<Incomin
     let metrics: Metrics = decoded("metrics", fields.optional("metrics"))?;
     let snr =
         metrics.iter().find(|(key, _)| typed::key(key) == "snr").map(|(_, snr)| snr.clone()).or(scenario_snr);
+    let misspelt = metrics
+        .iter()
+        .map(|(key, _)| key)
+        .find(|key| snr.is_none() && strsim::osa_distance(&typed::key(key), "snr") == 1);
+    require!(
+        misspelt.is_none(),
+        "metrics: unknown key `{}`; did you mean `snr`?",
+        excerpt(misspelt.unwrap_or_default())
+    );
     let words = |key: &str| -> Result<Vec<String>> {
         let given = fields.optional(key).filter(|value| *value != "").map(listed).unwrap_or_default();
         given.iter().map(|word| checked_name(key, &string(key, word)?)).collect()

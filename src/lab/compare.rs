@@ -125,7 +125,7 @@ impl Lab {
             if (rate / first_rate - 1.0).abs() > 1e-6 {
                 let (rate, first_rate) = (significant(rate, 4), significant(first_rate, 4));
                 warnings.push(format!(
-                    "unequal rates: `{label}` sends {rate} bits a channel use, `{}` {first_rate}",
+                    "unequal rates: `{label}` has rate {rate}, `{}` {first_rate}",
                     cases[0].subject.label
                 ));
             }

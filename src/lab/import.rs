@@ -156,7 +156,7 @@ fn admit(mut code: Incoming, options: &Options, source: &Source) -> Result<Arriv
         .idle_keys(&params, &identity.setting(Scope::Analyze, &Params::new())?.params);
     let edited = code.intact == Some(false) || identity.code != code.identity.code;
     if edited && !code.curves.is_empty() {
-        warnings.push(format!("`{name}` is no longer the code that its id names, so its curves were left out (delete the id to keep them)"));
+        warnings.push(format!("`{name}` is not the code that its id names (it was edited, or its numbers were rounded), so its curves were left out (delete the id to keep them)"));
         code.curves.clear();
     }
     // Figures in a file are believed only where they cannot be had at once, and only for the very entry that they were of.

@@ -279,7 +279,9 @@ fn chart(rows: &[&Row], x: &str, y: &str) -> Chart {
             let label = group.iter().find_map(|row| row.metrics.label(metric));
             let title = match first.scope {
                 Scope::Analyze if metric != y => format!("{name} {metric}"),
-                Scope::Analyze if label.is_none() && ["fer", "ber"].contains(&y) => format!("{name} exact"),
+                Scope::Analyze if label.is_none() && ["fer", "ber"].contains(&y) => {
+                    format!("{name} analyzed")
+                }
                 _ => name.clone(),
             };
             let dashed = matches!(label, Some(Label::Bound | Label::Estimate));

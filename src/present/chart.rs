@@ -37,12 +37,14 @@ fn style_of(line: &Line) -> Style {
     if line.label.is_empty() { FAINT } else { Style::new().fg(COLOURS[line.group % COLOURS.len()]) }
 }
 
-fn marker_of(line: &Line) -> char {
-    MARKERS[line.group % MARKERS.len()]
+/// A dashed line needs no marker where it runs beside a marked line of its group.
+fn marker_of(line: &Line, chart: &Chart) -> Option<char> {
+    let is_escort = line.dashed && chart.lines.iter().any(|other| other.group == line.group && !other.dashed);
+    (!is_escort && !line.label.is_empty()).then(|| MARKERS[line.group % MARKERS.len()])
 }
 
 /// A line's legend entry, with its value at the cursor.
-fn legend_entry(line: &Line, cursor: Option<f64>) -> String {
+fn legend_entry(line: &Line, chart: &Chart, cursor: Option<f64>) -> String {
     let reading = line.marks.iter().find(|mark| Some(mark.x) == cursor).map(|mark| match mark.interval {
         Some([_, high]) if mark.is_limit() => format!(" < {}", significant(high, 2)),
         Some([low, high]) => {
@@ -53,7 +55,7 @@ fn legend_entry(line: &Line, cursor: Option<f64>) -> String {
     let reading = reading.or_else(|| Some(format!(" ~{}", significant(line.between(cursor?)?, 2))));
     format!(
         "{} {}{}",
-        if line.dashed { '┄' } else { marker_of(line) },
+        line.dashed.then_some('┄').into_iter().chain(marker_of(line, chart)).collect::<String>(),
         line.label,
         reading.unwrap_or_default()
     )
@@ -64,7 +66,7 @@ fn legend(chart: &Chart, cursor: Option<f64>, area: Rect, buffer: &mut Buffer) -
     let most_rows = ((area.height - LEAST_SIZE.1) * 2 / 5).max(u16::from(area.height > LEAST_SIZE.1));
     let (mut x, mut row, mut placed) = (0, 0, Vec::new());
     for line in chart.lines.iter().filter(|line| !line.label.is_empty()) {
-        let text = legend_entry(line, cursor);
+        let text = legend_entry(line, chart, cursor);
         let width = text.width().min(area.width.into()) as u16;
         if x > 0 && x + width > area.width {
             (x, row) = (0, row + 1);
@@ -163,25 +165,14 @@ fn curves(chart: &Chart, (x_scale, y_scale): (Scale, Scale), canvas: &mut Canvas
             canvas.line(&[place(x, low), place(x, high)], false, style_of(line));
         }
     }
-    for line in chart
-        .lines
-        .iter()
-        .rev()
-        .filter(|line| !line.label.is_empty() && (!line.dashed || line.marks.len() == 1))
-    {
+    for (line, marker) in chart.lines.iter().rev().filter_map(|line| Some((line, marker_of(line, chart)?))) {
         // Markers on every point of a dense curve would hide it.
         let spacing = if line.marks.iter().any(|mark| mark.interval.is_some()) { 3 } else { 8 };
         let stride = line.marks.len().div_ceil(usize::from(canvas.area.width) / spacing + 1).max(1);
         let shown =
             line.marks.iter().enumerate().filter(|(index, mark)| index % stride == 0 || Mark::is_limit(mark));
         for (_, mark) in shown {
-            let symbol = if mark.is_limit() {
-                '↓'
-            } else if line.dashed {
-                '┄'
-            } else {
-                marker_of(line)
-            };
+            let symbol = if mark.is_limit() { '↓' } else { marker };
             canvas.symbol(place(mark.x, mark.height()), symbol, style_of(line));
         }
     }

@@ -111,8 +111,8 @@ pub fn standings(comparison: &Comparison) -> Table {
             (decibels(code.snr_at_target, code.snr_ci, false), decibels(code.gain_db, code.gain_ci, true));
         vec![code.name.clone(), significant(code.rate, 3), needed, gain]
     };
-    let needed = format!("dB for FER {:e}", comparison.target);
-    Table::new(&["code", "rate", &needed, "gain, dB"], comparison.codes.iter().map(row))
+    let needed = format!("SNR for FER {:e}", comparison.target);
+    Table::new(&["code", "rate", &needed, "SNR gain, dB"], comparison.codes.iter().map(row))
 }
 
 /// The keys in which the codes differ, each with its values in the order of the table.

@@ -170,7 +170,7 @@ impl App {
             Action::Continue => {
                 let form = move |lab: &Lab| match (lab.catalog.job(id)?, lab.outcome(id)?) {
                     (Job::Search(job), Outcome::Code { id, name, .. }) => {
-                        Ok(Form::continuation(&job, lab.catalog.entry(&id)?.known_as(&name).name(), slurm))
+                        Form::continuation(&job, lab.catalog.entry(&id)?.known_as(&name).name(), slurm)
                     }
                     _ => Err(input!("only a search that has stored a code can be continued")),
                 };

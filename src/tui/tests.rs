@@ -170,6 +170,7 @@ fn form_screens() {
     assert!(!rig.press("↓↓↓↓↓a").screen(160, 48).contains(" alpha "), "alpha does not apply to awgn");
     rig.press("⎋jjs0:2:8").snapshot("simulate_form");
     rig.press("⎋e↓→").snapshot("export_form");
+    assert!(rig.press("⎋n↓↓x↑↑mapping").screen(80, 24).contains("$ chanlab search mapping --name x"));
 }
 
 #[test]

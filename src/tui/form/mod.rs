@@ -25,6 +25,8 @@ pub struct Form {
     cursor: Cursor,
     /// Whether the focused field is untouched, so that typing replaces it.
     fresh: bool,
+    /// The letters typed so far on a field of choices.
+    typed: String,
     /// What is wrong with the form as a whole, and the submission that it was found in.
     fault: Option<(Submission, Error)>,
     busy: bool,
@@ -56,19 +58,18 @@ impl Field {
         self.param.read(&self.input.value().into())
     }
 
-    /// Steps through the choices; with a letter, to the next one that starts with it.
-    fn choose(&mut self, backward: bool, letter: Option<char>) {
+    fn step_choice(&mut self, backward: bool) {
         let (count, at) = (
             self.choices.len(),
             self.choices.iter().position(|choice| choice == self.input.value()).unwrap_or(0),
         );
-        let mut ahead = (1..=count)
-            .map(|step| &self.choices[(if backward { at + count - step } else { at + step }) % count]);
-        if let Some(choice) =
-            ahead.find(|choice| letter.is_none_or(|letter| choice.to_lowercase().starts_with(letter)))
-        {
-            self.input = choice.as_str().into();
-        }
+        self.input = self.choices[(at + if backward { count - 1 } else { 1 }) % count].as_str().into();
+    }
+
+    /// Takes the first choice that starts with what has been typed, if there is one.
+    fn find_choice(&mut self, typed: &str) -> bool {
+        let found = self.choices.iter().find(|choice| choice.to_lowercase().starts_with(typed));
+        found.map(|choice| self.input = choice.as_str().into()).is_some()
     }
 }
 
@@ -80,6 +81,7 @@ impl Form {
             fields,
             cursor: Cursor::default(),
             fresh: true,
+            typed: String::new(),
             fault: None,
             busy: false,
             slurm,
@@ -151,6 +153,7 @@ impl Form {
             Some(KeyCode::PageDown) => Some(Step::Page(1)),
             _ => None,
         };
+        let mut typed = std::mem::take(&mut self.typed);
         if let Some(step) = step {
             self.fresh = true;
             return self.cursor.step(step, count);
@@ -159,27 +162,38 @@ impl Form {
         let before = field.input.value().to_owned();
         match key.map(|key| key.code) {
             _ if field.choices.is_empty() => {
-                let typed = key.is_none_or(|key| {
+                let is_text = key.is_none_or(|key| {
                     matches!(key.code, KeyCode::Char(_)) && !key.modifiers.contains(KeyModifiers::CONTROL)
                 });
-                if std::mem::take(&mut self.fresh) && typed {
+                if std::mem::take(&mut self.fresh) && is_text {
                     field.input.reset();
                 }
                 edit_line(&mut field.input, event);
             }
-            Some(KeyCode::Left) => field.choose(true, None),
-            Some(KeyCode::Right | KeyCode::Char(' ')) => field.choose(false, None),
-            Some(KeyCode::Char(letter)) => field.choose(false, Some(letter)),
+            Some(KeyCode::Left) => field.step_choice(true),
+            Some(KeyCode::Right | KeyCode::Char(' ')) => field.step_choice(false),
+            Some(KeyCode::Char(letter)) => {
+                typed.extend(letter.to_lowercase());
+                if !field.find_choice(&typed) {
+                    typed = letter.to_lowercase().collect();
+                    field.find_choice(&typed);
+                }
+                self.typed = typed;
+            }
             _ => {}
         }
         let (key, text) = (field.param.key, field.input.value().to_owned());
-        match (key, &self.purpose) {
-            _ if text == before => {}
-            ("family", _) => {
-                *self = Self::search(family::by_name(&text).unwrap_or(family::ALL[0]), self.slurm)
-            }
-            ("preset", Purpose::Search { family, .. }) => *self = Self::preset(*family, &text, self.slurm),
-            _ => {}
+        let replacement = match (key, &self.purpose) {
+            _ if text == before => None,
+            ("family", _) => family::by_name(&text).ok().map(|family| Self::search(family, self.slurm)),
+            ("preset", Purpose::Search { family, .. }) => Some(Self::preset(*family, &text, self.slurm)),
+            _ => None,
+        };
+        if let Some(mut form) = replacement {
+            form.fill(
+                &self.values().filtered(|key, value| ["name", "tag"].contains(&key) && !value.is_null()),
+            );
+            *self = Self { typed: std::mem::take(&mut self.typed), ..form };
         }
         // Fields come and go with the choices; the focus stays on this one.
         self.cursor.index =

@@ -12,6 +12,7 @@ use crate::lab::plan::{self, Plan};
 use crate::lab::{Lab, command_line, slurm};
 use crate::text::{counted, shell_word};
 use crate::tui::export;
+use serde_json::Value;
 
 const FAMILY: Param = Param::new(Scope::Search, "family", Kind::Text(""), "", "the kind of code");
 const PRESET: Param =
@@ -118,19 +119,33 @@ impl Form {
     }
 
     /// A search like `job`, on fresh random numbers, from the code that it found.
-    pub fn continuation(job: &SearchJob, found: &str, slurm: bool) -> Self {
+    pub fn continuation(job: &SearchJob, found: &str, slurm: bool) -> Result<Self> {
+        require!(
+            job.start()?.outline().random,
+            "this search draws no random numbers, so there is nothing to continue; r in the Catalog reruns it"
+        );
         let mut form = Self::search(job.family, slurm);
         form.fill(
             &job.params.filtered(|key, _| !["name", "seed", "shard"].contains(&key)).with("init", found),
         );
-        Self { title: format!("Continue from {found}"), ..form }
+        Ok(Self { title: format!("Continue from {found}"), ..form })
     }
 
     pub fn measurement(scope: Scope, entries: &[Entry], slurm: bool) -> Result<Self> {
         let first = entries.first().ok_or_else(|| input!("no code is selected"))?;
         let family = first.identity.family;
         let one_family = entries.iter().all(|entry| entry.family() == first.family());
-        let base = first.identity.setting(scope, &Params::new())?.params;
+        let bases = entries
+            .iter()
+            .map(|entry| Ok(entry.identity.setting(scope, &Params::new())?.params))
+            .collect::<Result<Vec<_>>>()?;
+        // Where the codes differ, each keeps its own value unless one is typed for all.
+        let field = |param: &Param| match bases[0].get(param.key) {
+            shared if bases.iter().all(|base| base.get(param.key) == shared) => {
+                Field::new(*param, shared.clone())
+            }
+            _ => Field::new(param.or_unset("own"), Value::Null),
+        };
         let mut params: Vec<_> = family
             .info()
             .schema(scope)
@@ -139,8 +154,7 @@ impl Form {
             .filter(|param| one_family || common::only_steers(param.key))
             .collect();
         params.sort_by_key(|param| !["snr", "errors", "max_frames", "floor"].contains(&param.key));
-        let mut fields: Vec<_> =
-            params.into_iter().map(|param| Field::new(*param, base.get(param.key).clone())).collect();
+        let mut fields: Vec<_> = params.into_iter().map(field).collect();
         let mut launch = launch_fields(scope, slurm);
         fields.splice(1..1, launch.next());
         fields.extend(launch);

@@ -111,9 +111,13 @@ impl Simulation {
             return Ok(Next::Case);
         }
         let points = if floor.is_some() { 4 * AUTO_POINTS } else { AUTO_POINTS };
-        let ahead = (0..points)
-            .map(|index| grid.at(index))
-            .filter(|snr| *snr <= limits.1 && done.last().is_none_or(|last| *snr > last.snr));
+        // Where simulation is what ranks a code, the sweep takes in its design point.
+        let design = Some(case.subject.design_snr)
+            .filter(|snr| case.setting.shape.ranked_by == "fer" && *snr > grid.start);
+        let mut snrs: Vec<_> = (0..points).map(|index| grid.at(index)).chain(design).collect();
+        snrs.sort_by(f64::total_cmp);
+        let ahead =
+            snrs.into_iter().filter(|snr| *snr <= limits.1 && done.last().is_none_or(|last| *snr > last.snr));
         let Some(snr) = ahead.into_iter().find(|snr| case.check(Scope::Simulate, Some(*snr)).is_ok()) else {
             return if done.is_empty() {
                 case.check(Scope::Simulate, Some(grid.start)).map(|()| Next::Case)

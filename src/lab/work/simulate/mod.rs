@@ -172,7 +172,7 @@ impl Work for Simulation {
     }
 
     fn status(&self, elapsed: f64) -> Status {
-        let frames: f64 = self.state.points.iter().map(|point| point.sampling.tally.frames as f64).sum();
+        let frames = self.state.points.iter().map(|point| point.sampling.tally.frames).sum::<u64>() as f64;
         let left = if self.is_done() { Some(0.0) } else { self.frames_left() }.filter(|_| frames > 0.0);
         let detail = match self.points_of_case().last() {
             _ if self.is_done() => crate::text::counted(self.state.points.len(), "point"),
@@ -214,6 +214,13 @@ impl Work for Simulation {
             Some(_) => Outcome::Comparison(lab.assess(&self.job)?),
             None => Outcome::Curves { curves: self.curves()? },
         };
-        Ok((outcome, Vec::new()))
+        let ended_early = self.state.points.is_empty() && !self.state.probes.is_empty();
+        Ok((
+            outcome,
+            ended_early
+                .then(|| "the run ended while it was still choosing its SNRs; give --snr".into())
+                .into_iter()
+                .collect(),
+        ))
     }
 }
