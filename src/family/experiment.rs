@@ -30,6 +30,7 @@ pub struct Design {
 /// One curve: a simulation or an analysis of a design or a built-in code.
 #[derive(Clone, Debug)]
 pub struct Series {
+    /// `X, bound` is drawn in the colour of `X`.
     pub label: String,
     pub scope: Scope,
     /// Several codes make one curve when x is one of their [`super::Shape::facts`], such as `n`.

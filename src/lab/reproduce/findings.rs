@@ -104,19 +104,18 @@ impl Measured<'_> {
             let metric = series.y.unwrap_or(y);
             let marks = self.marks(&series.label, metric);
             let label = curve.points.iter().find_map(|point| point.label(metric));
-            // A bound takes the colour of the series before it whose label starts its own.
-            let group = subjects
-                .iter()
-                .position(|subject| series.label.starts_with(&format!("{subject} ")) && label.is_some());
             if !marks.is_empty() {
+                // `X, bound` shares its colour with `X`.
+                let subject = series.label.trim_end_matches(", bound");
+                let group = subjects.iter().position(|known| *known == subject).unwrap_or(subjects.len());
+                subjects.extend((group == subjects.len()).then_some(subject));
                 let dashed = matches!(label, Some(Label::Bound | Label::Estimate));
                 lines.push(Line {
                     label: labelled(&series.label, &series.label, label),
-                    group: group.unwrap_or(subjects.len()),
+                    group,
                     dashed,
                     marks,
                 });
-                subjects.extend(group.is_none().then_some(&series.label));
             }
         }
         Findings {
