@@ -2,10 +2,40 @@
 
 use super::{Effort, Family};
 use crate::engine::common::Shard;
-use crate::engine::search::{Cut, Settings};
+use crate::engine::search::{Cut, Search, Settings};
 use crate::engine::{metrics::Metrics, monte_carlo, param::Scope, params::Params, tally::Tally};
 use crate::error::Result;
 use serde_json::Value;
+
+/// Sets a search up, with seed 1 unless the pairs give one. Its resolved parameters come with it.
+pub fn start_search(
+    family: &dyn Family,
+    pairs: &str,
+    init: Option<&Value>,
+) -> Result<(Box<dyn Search>, Params)> {
+    let params = family.info().schema(Scope::Search).resolve(&Params::from_pairs(pairs))?;
+    let seed = params.get("seed").as_u64().unwrap_or(1);
+    let settings = Settings { seed, shard: Shard::WHOLE, endless: false, replay: Cut::default() };
+    Ok((family.search(&params, init, settings)?, params))
+}
+
+/// Asserts that a search finds the same code when it is set up anew from a checkpoint at every step, on 1 thread and on 2.
+pub fn assert_resumable(family: &'static dyn Family, pairs: &str) {
+    let undisturbed = Subject::search(family, pairs, None).unwrap().code;
+    let fresh = || start_search(family, pairs, None).unwrap().0;
+    for threads in [1, 2] {
+        let (mut search, pool) =
+            (fresh(), rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap());
+        while !search.is_done() {
+            let saved = search.save();
+            search = fresh();
+            search.restore(&saved).unwrap();
+            // The first advance only prepares.
+            pool.install(|| (0..2).for_each(|_| search.advance(&|| true)));
+        }
+        assert_eq!(family.read_code(&search.best().unwrap().code).unwrap(), undisturbed, "{pairs}");
+    }
+}
 
 /// A code and its scenario.
 #[derive(Clone)]
@@ -29,12 +59,9 @@ impl Subject {
         }
     }
 
-    /// Runs a search to the end of its budget, with seed 1 unless the pairs give one.
+    /// Runs a search to the end of its budget.
     pub fn search(family: &'static dyn Family, pairs: &str, init: Option<&Value>) -> Result<Self> {
-        let params = family.info().schema(Scope::Search).resolve(&Params::from_pairs(pairs))?;
-        let seed = params.get("seed").as_u64().unwrap_or(1);
-        let settings = Settings { seed, shard: Shard::WHOLE, endless: false, replay: Cut::default() };
-        let mut search = family.search(&params, init, settings)?;
+        let (mut search, params) = start_search(family, pairs, init)?;
         while !search.is_done() {
             search.advance(&|| false);
         }

@@ -1,5 +1,6 @@
 //! Limited-memory BFGS (Nocedal, 1980), one iteration at a time so that a search can be checkpointed.
 
+use super::vector::{add_scaled, difference, dot};
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 
@@ -75,18 +76,6 @@ impl Lbfgs {
         }
         direction
     }
-}
-
-pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
-}
-
-pub fn add_scaled(sum: &mut [f64], scale: f64, term: &[f64]) {
-    sum.iter_mut().zip(term).for_each(|(sum, term)| *sum += scale * term);
-}
-
-fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
-    a.iter().zip(b).map(|(a, b)| a - b).collect()
 }
 
 #[cfg(test)]

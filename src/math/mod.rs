@@ -10,6 +10,7 @@ pub mod quadform;
 pub mod random;
 pub mod scalar;
 pub mod simd;
+pub mod vector;
 
 /// A complex number in double precision.
 pub type Complex = num_complex::Complex64;

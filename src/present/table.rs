@@ -95,14 +95,10 @@ pub fn points(curve: &Curve) -> Table {
 }
 
 fn decibels(value: Option<f64>, interval: Option<[f64; 2]>, signed: bool) -> String {
-    match (value, interval) {
-        (Some(value), Some([low, high])) if high > low && signed => {
-            format!("{value:+.2} +-{:.2}", 0.5 * (high - low))
-        }
-        (Some(value), Some([low, high])) if high > low => format!("{value:.2} +-{:.2}", 0.5 * (high - low)),
-        (Some(value), _) => format!("{value}"),
-        _ => "-".into(),
-    }
+    let Some(value) = value else { return "-".into() };
+    let reach = interval.map_or(0.0, |[low, high]| 0.5 * (high - low));
+    let (sign, decimals) = (if signed && value >= 0.0 { "+" } else { "" }, if reach < 0.01 { 3 } else { 2 });
+    if reach > 0.0 { format!("{sign}{value:.decimals$} +-{reach:.decimals$}") } else { value.to_string() }
 }
 
 pub fn standings(comparison: &Comparison) -> Table {

@@ -4,6 +4,7 @@ use super::design::{Quality, Setting};
 use crate::engine::array::{Array, Fields, listed};
 use crate::error::{Result, failure, input, require};
 use crate::math::to_db;
+use crate::math::vector::dot;
 use crate::text::exact;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -123,10 +124,6 @@ fn read_vector(value: &Value, path: &str) -> Result<Vec<f64>> {
     require!(entries.len() <= MOST_USES, "{path} has length {} (allowed: 1 to {MOST_USES})", entries.len());
     require!(entries.iter().any(|entry| *entry != 0.0), "{path} is all zeros, so q.g = 0");
     Ok(entries.into_iter().map(|entry| entry + 0.0).collect())
-}
-
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
 /// The largest size of an entry, and the entries over it: their squares can neither overflow nor all vanish.

@@ -1,7 +1,5 @@
 use super::*;
-use crate::engine::common::Shard;
-use crate::engine::search::Cut;
-use crate::family::testing::Subject;
+use crate::family::testing::{Subject, assert_resumable};
 use crate::math::assert_close;
 use crate::math::random::stream;
 use rand::RngExt;
@@ -192,21 +190,7 @@ fn a_search_keeps_what_is_given_and_buys_no_useless_depth() {
 
 #[test]
 fn checkpoints_and_threads_change_no_plan() {
-    let pairs = "generators=7,5 max_taps=5 max_depth=4 doppler=0.05";
-    let params = INFO.schema(Scope::Search).resolve(&Params::from_pairs(pairs)).unwrap();
-    let settings = Settings { seed: 9, shard: Shard::WHOLE, endless: false, replay: Cut::default() };
-    let fresh = || Pilot.search(&params, None, settings.clone()).unwrap();
-    for threads in [1, 2] {
-        let (mut search, pool) =
-            (fresh(), rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap());
-        while !search.is_done() {
-            let saved = search.save();
-            search = fresh();
-            search.restore(&saved).unwrap();
-            pool.install(|| (0..2).for_each(|_| search.advance(&|| true)));
-        }
-        assert_eq!(search.best().unwrap().code, Subject::search(&Pilot, pairs, None).unwrap().code);
-    }
+    assert_resumable(&Pilot, "generators=7,5 max_taps=5 max_depth=4 doppler=0.05");
 }
 
 #[test]

@@ -1,10 +1,7 @@
 use super::super::code::Scheme;
 use super::super::design::{Design, Recipe, Setting};
 use super::*;
-use crate::engine::common::Shard;
-use crate::engine::param::Scope;
-use crate::engine::search::{Cut, Settings};
-use crate::family::Family;
+use crate::family::testing::assert_resumable;
 use crate::math::{from_db, random::stream};
 use proptest::prelude::*;
 use rand::RngExt;
@@ -89,20 +86,7 @@ fn every_corner_gives_a_usable_code_or_a_refusal() {
 #[test]
 fn checkpoints_and_threads_change_no_design() {
     for pairs in ["n=5 method=alternating gamma=0.5", "n=5 method=sk"] {
-        let params = INFO.schema(Scope::Search).resolve(&crate::Params::from_pairs(pairs)).unwrap();
-        let settings = Settings { seed: 9, shard: Shard::WHOLE, endless: false, replay: Cut::default() };
-        let fresh = || Feedback.search(&params, None, settings.clone()).unwrap();
-        for threads in [1, 2] {
-            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-            let mut search = fresh();
-            while !search.is_done() {
-                let saved = search.save();
-                search = fresh();
-                search.restore(&saved).unwrap();
-                pool.install(|| (0..2).for_each(|_| search.advance(&|| true)));
-            }
-            assert_eq!(search.best().unwrap().code, designed(pairs).code);
-        }
+        assert_resumable(&Feedback, pairs);
     }
 }
 

@@ -11,8 +11,9 @@ use crate::family::ld::analyze::{Accuracy, Differences, UnionBound};
 use crate::family::ld::code::Dispersion;
 use crate::family::ld::params::SNR_LIMITS;
 use crate::family::ld::source::ErrorRate;
-use crate::math::lbfgs::{Lbfgs, add_scaled, dot};
+use crate::math::lbfgs::Lbfgs;
 use crate::math::random::Rng;
+use crate::math::vector::{add_scaled, dot};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 

@@ -6,8 +6,8 @@ use super::score_function::ScoreKind;
 use crate::engine::metrics::Metrics;
 use crate::engine::search::{Candidate, Method, Outline};
 use crate::family::ld::code::Dispersion;
-use crate::math::lbfgs::add_scaled;
 use crate::math::random::Rng;
+use crate::math::vector::add_scaled;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -132,7 +132,7 @@ fn by_angles(angles: &[f64], by_point: &[f64]) -> Vec<f64> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::math::lbfgs::dot;
+    use crate::math::vector::dot;
     use proptest::collection::vec;
 
     proptest::proptest! {

@@ -1,19 +1,17 @@
 use super::estimator::{Estimator, Request, Sums};
 use super::problem::{Coordinates, length, scaled};
 use super::*;
-use crate::engine::common::Shard;
-use crate::engine::param::Scope;
-use crate::engine::search::Cut;
 use crate::family::ld::LinearDispersion;
 use crate::family::ld::analyze::{Accuracy, Differences, UnionBound};
 use crate::family::ld::code::Dispersion;
 use crate::family::ld::frames::Chain;
 use crate::family::ld::tests::{built_in, scenario};
-use crate::family::{Family, testing::Subject};
+use crate::family::testing::Subject;
+use crate::family::testing::{assert_resumable, start_search};
 use crate::math::assert_close;
-use crate::math::lbfgs::{add_scaled, dot};
 use crate::math::random::stream;
 use crate::math::simd::Level;
+use crate::math::vector::{add_scaled, dot};
 
 const SIZE: Size = Size { symbols: 2, slots: 2, tx: 3 };
 
@@ -163,28 +161,16 @@ fn smooth_error_rates_equal_counted_ones_where_they_are_exact() {
 }
 
 fn start(pairs: &str) -> Result<Box<dyn Search>> {
-    let params = LinearDispersion.info().schema(Scope::Search).resolve(&Params::from_pairs(pairs))?;
-    search(&params, None, Settings { seed: 7, shard: Shard::WHOLE, endless: false, replay: Cut::default() })
+    Ok(start_search(&LinearDispersion, pairs, None)?.0)
 }
 
 #[test]
 fn checkpoints_and_threads_change_no_code() {
-    let pool = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-    let (one, two) = (pool(1), pool(2));
     for method in ["", "fading=nakagami", "detector=mmse-sic", "method=score detector=zf", "method=relax"] {
-        let pairs = format!("{method} symbols=2 snr=8 restarts=2 iterations=6 batch=700");
-        let mut undisturbed = start(&pairs).unwrap();
-        while !undisturbed.is_done() {
-            one.install(|| undisturbed.advance(&|| false));
-        }
-        let mut disturbed = start(&pairs).unwrap();
-        while !disturbed.is_done() {
-            let saved = disturbed.save();
-            disturbed = start(&pairs).unwrap();
-            disturbed.restore(&saved).unwrap();
-            two.install(|| (0..2).for_each(|_| disturbed.advance(&|| true)));
-        }
-        assert_eq!(disturbed.best().unwrap().code, undisturbed.best().unwrap().code, "{method}");
+        assert_resumable(
+            &LinearDispersion,
+            &format!("{method} symbols=2 snr=8 restarts=2 iterations=6 batch=700"),
+        );
     }
 }
 

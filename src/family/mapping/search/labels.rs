@@ -6,7 +6,7 @@
 use super::confusion::ConfusionTable;
 use crate::family::mapping::analyze::{LabelPair, UnionBound};
 use crate::family::mapping::point_sets::{SAME, ranks};
-use crate::math::{Complex, lbfgs::dot};
+use crate::math::{Complex, vector::dot};
 
 /// Irregular point sets have more distances than this. Near ones then share a class.
 const MOST_CLASSES: usize = 512;

@@ -3,6 +3,7 @@
 use super::*;
 use crate::engine::common::Shard;
 use crate::engine::search::{Cut, Settings};
+use crate::family::testing::assert_resumable;
 use crate::math::assert_close;
 
 fn search(pairs: &str) -> Subject {
@@ -75,23 +76,7 @@ fn awkward_codes_can_be_searched_from_at_every_corner() {
 
 #[test]
 fn checkpoints_and_threads_change_no_result() {
-    let pairs = "method=shape restarts=2 moves=25000 objective=ber";
-    let params = Mapping.info().schema(Scope::Search).resolve(&Params::from_pairs(pairs)).unwrap();
-    let settings = Settings { seed: 1, shard: Shard::WHOLE, endless: false, replay: Cut::default() };
-    let fresh = || Mapping.search(&params, None, settings.clone()).unwrap();
-    let undisturbed = search(pairs).code;
-    for threads in [1, 2] {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-        let mut resumed = fresh();
-        while !resumed.is_done() {
-            let saved = resumed.save();
-            resumed = fresh();
-            resumed.restore(&saved).unwrap();
-            // The first advance only prepares.
-            pool.install(|| (0..2).for_each(|_| resumed.advance(&|| true)));
-        }
-        assert_eq!(resumed.best().unwrap().code, undisturbed);
-    }
+    assert_resumable(&Mapping, "method=shape restarts=2 moves=25000 objective=ber");
 }
 
 #[test]
