@@ -61,7 +61,13 @@ pub fn figure(metrics: &Metrics, key: &str) -> String {
         (Value::Null, _) => "-".into(),
         (value, Some([_, high])) if value.as_f64() == Some(0.0) => format!("< {high:.1e}"),
         (value, Some([low, high])) => {
-            format!("{:.2e} [{low:.1e}, {high:.1e}]", value.as_f64().unwrap_or_default())
+            // Enough digits to tell the limits apart.
+            let digits = ((high / (high - low)).log10().ceil() as usize).clamp(1, 6);
+            format!(
+                "{:.*e} [{low:.digits$e}, {high:.digits$e}]",
+                digits.max(2),
+                value.as_f64().unwrap_or_default()
+            )
         }
         (Value::Number(number), None) if number.is_f64() => {
             significant(number.as_f64().unwrap_or_default(), 5)
