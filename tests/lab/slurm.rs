@@ -83,14 +83,14 @@ fn await_task(scratch: &Scratch, task: usize) -> String {
 #[ignore = "needs Slurm"]
 fn a_cancelled_task_is_named_and_resumes_to_the_same_counts() {
     let (scratch, line) =
-        (Scratch::new(), "simulate gm-16-8 --snr 0 --errors 1e12 --max-frames 6e7 --seed 3");
+        (Scratch::new(), "simulate gm-16-8 --snr 0 --errors 1e12 --max-frames 2e8 --seed 3");
     scratch.json(&format!("{line} --slurm 2"));
     let job = await_task(&scratch, 1);
     assert!(scratch.shell(&format!("scancel {job}_1")).status.success());
     scratch.fails("wait 1", 1, &["shard 1 of 2 did not finish", "chanlab resume 1"]);
     let partial = scratch.json("collect 1");
     assert_eq!(partial["missing"], json!([1]));
-    assert!((30_000_001..60_000_000).contains(&points(&partial)[0]["frames"].as_u64().unwrap()));
+    assert!((100_000_001..200_000_000).contains(&points(&partial)[0]["frames"].as_u64().unwrap()));
     assert_eq!(counts(&scratch.json("resume 1")), counts(&by_hand(line, 2, "gm-16-8")));
 }
 
